@@ -1,0 +1,1 @@
+"""Black-Scholes formulas that carry their own rounding error and derivatives."""

@@ -1,0 +1,123 @@
+"""How kernels are compiled: the flags, the disk cache, and the time that compiling takes."""
+
+import fcntl
+import hashlib
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-adds only. The other fastmath flags assume away NaN and infinity, or reorder the
+# sums that the elementary functions rely on.
+FASTMATH = {"contract"}
+OPTIONS: dict[str, Any] = {
+    "nogil": True,  # or a worker's lease heartbeat starves
+    "fastmath": FASTMATH,
+    "error_model": "numpy",  # no test for a zero divisor in hot loops
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # callers own every array: no reference counting in loops, and far less to compile
+}
+
+
+def digest_of_sources(*packages: Path) -> str:
+    """A short hash of every source file under the given folders."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for source in sorted([*package.rglob("*.py"), *package.rglob("*.lua")]):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_directory() -> Path:
+    """A writable folder named by all kernel sources.
+
+    numba's own check misses an edit to a callee in another file, and then runs stale code.
+    """
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    root = Path(os.environ.get("STRIKEGRID_KERNEL_CACHE") or Path(user_cache, "strikegrid"))
+    directory = root / digest_of_sources(Path(__file__).parent)
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError:
+        # A fresh name, since code loaded from a guessable shared folder could be anyone's.
+        return Path(tempfile.mkdtemp(prefix="strikegrid-kernels-"))
+    return directory
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    # numba reads the setting while decorating; restoring it leaves a host program's cache alone.
+    settings: Any = config
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_directory())
+    try:
+        return cast("Function", numba.njit(**OPTIONS, **options)(function))
+    finally:
+        settings.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, keep it on disk, and let it run without the GIL.
+
+    Processes take turns at a kernel: the second loads what the first compiled, and numba's index of
+    cached signatures is never written by two at once.
+    """
+    dispatcher: Any = _compile(function, cache=True)
+    compile_or_load = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        lock = cache_directory() / f"{function.__module__}.{function.__name__}.lock"
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        with global_compiler_lock, lock.open("w") as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            return compile_or_load(signature)
+
+    dispatcher.compile = in_turn
+    return cast("Function", dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each kernel that calls it, so that loops around it vectorise."""
+    return _compile(function, forceinline=True)
+
+
+class _ThreadCompileTime(threading.local):
+    depth = 0
+    started = 0.0
+    seconds = 0.0
+
+
+class _CompileTimer(event.Listener):
+    """Adds up the time each thread holds or awaits numba's compiler lock, which is re-entrant."""
+
+    def __init__(self) -> None:
+        self.thread = _ThreadCompileTime()
+
+    def on_start(self, _: event.Event) -> None:
+        if self.thread.depth == 0:
+            self.thread.started = time.perf_counter()
+        self.thread.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.thread.depth -= 1
+        if self.thread.depth == 0:
+            self.thread.seconds += time.perf_counter() - self.thread.started
+
+
+_timer = _CompileTimer()
+event.register("numba:compiler_lock", _timer)
+
+
+def computing_clock() -> float:
+    """Seconds on a clock that stands still while this thread compiles or loads kernels."""
+    return time.perf_counter() - _timer.thread.seconds

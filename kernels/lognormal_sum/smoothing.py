@@ -1,0 +1,127 @@
+"""The claim's value given every factor but one: a smooth integrand for the quadrature.
+
+Given the other factors, X_i = level_i exp(v_i x - v_i^2 / 2) with x standard normal. If B is positive
+beyond the root x*, then E[X_i; B > 0] = level_i N(v_i - x*).
+
+A factor that the grid has not refined is left at its mean, 1, rather than at z = 0. Every increment
+then has the right forwards, and those that couple many factors all but vanish: without this, a
+basket of 50 assets is still far off after millions of points.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from kernels.arrays import Floats
+from kernels.compiling import kernel
+from kernels.elementary.exponential import exp
+from kernels.elementary.normal import normal_cdf
+from kernels.estimate import EPSILON
+from kernels.lognormal_sum.claim import Claim
+from kernels.lognormal_sum.factors import Factors
+from kernels.lognormal_sum.roots import MOMENT_ROWS, Terms, all_roots, rising_roots
+from kernels.quadrature.rules import CENTRE, TRAPEZOID_REACH
+
+REACH = 9.0  # deviations past each term's own mean; N(-9) is below the rounding of a double
+ROOT_ACCURACY_CONTINUOUS = 1e-8  # a continuous payoff is stationary in the root: only the square enters
+ROOT_ACCURACY_DIGITAL = 1e-15
+ROUNDING_ULPS = 2.0  # of the payment's gross size, in one value
+SMOOTH_RESIDUAL_DEVIATION = 1.0  # above this, the integrand can keep its mass far from every axis
+
+
+class Conditional(NamedTuple):
+    levels: Floats  # (terms, points)
+    probabilities: Floats  # (terms, points): E[X_i; B > 0] / level_i
+    roots: Floats  # (most roots, points), padded with the reach
+
+
+@kernel
+def exponentiate(values: Floats) -> None:
+    for p in range(values.size):
+        values[p] = exp(values[p])
+
+
+@kernel
+def _beyond_one_root(slopes: Floats, roots: Floats, probabilities: Floats) -> None:
+    for i in range(slopes.size):
+        row, slope = probabilities[i], slopes[i]
+        for p in range(roots.size):
+            row[p] = normal_cdf(slope - roots[p])
+
+
+@kernel
+def _between_all_roots(terms: Terms, misses: Floats, given: Conditional) -> None:
+    """Find every root at the points where Halley's method did not apply or did not settle."""
+    for p in range(misses.size):
+        if misses[p] <= terms.accuracy:
+            continue
+        count, starts_above = all_roots(terms, given.levels, p, given.roots)
+        for i in range(terms.slopes.size):
+            total, turn = (1.0, -1.0) if starts_above else (0.0, 1.0)
+            for k in range(count):
+                total += turn * normal_cdf(terms.slopes[i] - given.roots[k, p])
+                turn = -turn
+            given.probabilities[i, p] = total
+
+
+class Smoothed:
+    """The integrand over the remaining factors, less control variates on each X_i, whose means are known."""
+
+    def __init__(self, claim: Claim, factors: Factors) -> None:
+        self.claim, self.factors, self.payout = claim, factors, claim.payout
+        slopes = factors.slopes
+        sides = [slopes[side] for side in (claim.trigger > 0, claim.trigger < 0)]
+        self.terms = Terms(
+            scales=claim.trigger * np.exp(-0.5 * slopes**2),
+            slopes=slopes,
+            spread=max(float(side.max() - side.min()) if side.size else 0.0 for side in sides),
+            reach=REACH + float(np.abs(slopes).max()),
+            accuracy=ROOT_ACCURACY_DIGITAL if claim.cash else ROOT_ACCURACY_CONTINUOUS,
+        )
+        self.rises = bool((claim.trigger * slopes).min() >= 0)
+        self._half_squares = 0.5 * np.square(factors.others)
+        self.cost, self.dimensions = factors.others.shape
+        self.noise = ROUNDING_ULPS * EPSILON * float(np.abs(self.payout).sum())
+        # Term i has its mass around z = others[i]; its exercise probability there is the coefficient.
+        self._at_masses = self.conditional(factors.others + CENTRE)
+        self.controls = self._at_masses.probabilities.diagonal()[:, None]
+        self.offset = float(self.payout @ self.controls[:, 0])
+
+    def roughness(self) -> float:
+        """How much the other factors move the sum, against the smoothing factor's pull, at the strike.
+
+        A far strike counts for more: there the price responds exponentially to such a move.
+        """
+        if not self.rises or 2 * self._half_squares.sum(axis=1).max() > SMOOTH_RESIDUAL_DEVIATION**2:
+            return math.inf
+        root = float(self._at_masses.roots[0, -1])
+        at_root = self.terms.scales * np.exp(self.terms.slopes * root)
+        variance = at_root @ np.expm1(self.factors.others @ self.factors.others.T) @ at_root
+        pull = float(at_root @ self.terms.slopes)
+        return math.sqrt(max(variance, 0.0)) * (1 + abs(root)) / pull if pull > 0 else math.inf
+
+    def beyond_reach(self) -> float:
+        """A bound on what lies past the widest rule's last nodes."""
+        outside = ndtr(np.abs(self.factors.others) - TRAPEZOID_REACH).sum(axis=1)
+        return 2 * float(np.abs(self.payout) @ outside)
+
+    def conditional(self, points: Floats) -> Conditional:
+        levels = self.factors.others @ points.T
+        levels -= self._half_squares @ (points != 0).astype(np.float64).T
+        exponentiate(levels.reshape(-1))
+        roots = np.zeros((1 if self.rises else self.cost, len(points)))
+        given = Conditional(levels, np.empty_like(levels), roots)
+        misses = np.full(len(points), np.inf)
+        if self.rises:
+            rising_roots(self.terms, levels, roots[0], misses, np.empty((MOMENT_ROWS, len(points))))
+            _beyond_one_root(self.terms.slopes, roots[0], given.probabilities)
+        _between_all_roots(self.terms, misses, given)
+        return given
+
+    def __call__(self, points: Floats) -> Floats:
+        levels, probabilities, _ = self.conditional(points)
+        probabilities -= self.controls
+        probabilities *= levels
+        return self.payout @ probabilities

@@ -1,0 +1,1 @@
+"""Sparse-grid quadrature against the standard normal density (Gerstner, chapters 7 and 8)."""

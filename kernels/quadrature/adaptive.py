@@ -1,0 +1,178 @@
+"""Dimension-adaptive quadrature, Gerstner's Algorithm 8.2.1, in rounds of many indices at a time.
+
+The paper's error estimate, the sum of the active increments, is no bound: an increment that is
+small by accident hides all the indices behind it. Two things mend that. A share of the work goes
+to the oldest active indices whatever their size, and the error also covers how far the integral
+has moved while the grid last grew severalfold.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.estimate import Estimate
+from kernels.quadrature.increments import add_weights, compute_increments, survey
+from kernels.quadrature.index_set import allocate, enlarged, refine, write_points
+from kernels.quadrature.rules import Differences, hermite_then_trapezoid
+
+THRESHOLD_FALL = 3.0  # of the priority threshold, from one round to the next
+ROUND_GROWTH = 0.25  # at most this share of the points so far is added by priority in one round
+SHARE_BY_AGE = 0.5  # points added by age, for each one added by priority
+BATCH_COST = 2**15  # terms evaluated in one call: large enough to hide Python, small enough for the cache
+BATCHES_PER_STEP = 64  # between two chances to stop
+NEGLIGIBLE_PRIORITY = 1e-9  # of the rounding in one value
+FIRST_CAPACITY = 2**10
+ENLARGEMENT = 4  # of an array that has filled up
+MAX_INDICES = 2**22  # with MAX_POINTS, this keeps a grid under about 1 GB
+MAX_POINTS = 2**25
+
+
+class Integrand(Protocol):
+    """A function of standard normal variables."""
+
+    dimensions: int
+    cost: int  # terms per evaluation
+    offset: float  # a known constant that the values leave out
+    noise: float  # a bound on the rounding error of a typical value
+
+    def __call__(self, points: Floats) -> Floats:
+        """(points, dimensions) -> (points,)"""
+
+
+class Caution(NamedTuple):
+    """error = active * (sum of active increments) + drift * (drift over the last `window`-fold growth)."""
+
+    first_points: int  # no error is stated on fewer
+    active: float
+    drift: float
+    window: float
+
+
+# Set on random baskets, spreads and digitals; benchmarks/honesty.py measures how they hold.
+SMOOTH = Caution(first_points=400, active=2.0, drift=2.0, window=2.0)
+ROUGH = Caution(first_points=8000, active=3.0, drift=2.0, window=4.0)
+FIRST_POINTS_PER_PAIR = 4  # of axes: every pair is probed before an error is stated
+MOST_AXES_PAIRED = 100
+
+
+class AdaptiveGrid:
+    """A sparse grid that grows as its estimates are asked for."""
+
+    def __init__(self, integrand: Integrand, caution: Caution, rule: Differences | None = None) -> None:
+        self._integrand, self._caution = integrand, caution
+        self._rule = rule or hermite_then_trapezoid()
+        self._indices = allocate(FIRST_CAPACITY, integrand.dimensions)
+        self._values = self._scratch = np.empty(0)
+        self._batch_size = max(BATCH_COST // integrand.cost, 1)
+        self._total = self._weight_sizes = self._owed_by_age = 0.0
+        self._threshold = self._highest = math.inf
+        self._created = 1
+        self.count = 0  # indices whose increments are known
+        self.estimate = Estimate(integrand.offset, math.inf, 0)
+        self.at_rounding = False
+        self.is_full = False
+
+    @property
+    def points(self) -> int:
+        return self._points_of(self.count)
+
+    def _points_of(self, count: int) -> int:
+        return int(self._indices.first_point[count])
+
+    def estimates(self) -> Iterator[Estimate]:
+        """Refine until only rounding is left or the grid is full. A long round repeats the last estimate."""
+        while not (self.at_rounding or self.is_full):
+            yield from self.grow()
+
+    def grow(self) -> Iterator[Estimate]:
+        """One round: choose new indices, evaluate their points, and estimate anew."""
+        if self.count == self._created or self.count == 0:
+            self._choose_indices()
+        if self._created == self.count or self._points_of(self._created) > MAX_POINTS:
+            self.is_full = True
+            return
+        yield from self._evaluate()
+        yield self._estimate_anew()
+
+    def _refine(self, threshold: float, more_points: float) -> int:
+        """Add indices worth about this many points, and return how many points they have."""
+        before = self._points_of(self._created)
+        while True:
+            self._created = refine(self._indices, self._rule, self._created, threshold, before + math.ceil(more_points))
+            capacity = self._indices.key.size
+            if self._created + self._integrand.dimensions <= capacity or capacity >= MAX_INDICES:
+                return self._points_of(self._created) - before
+            self._indices = enlarged(self._indices, self._created, ENLARGEMENT * capacity)
+
+    def _choose_indices(self) -> None:
+        if self.count == 0:
+            for_pairs = FIRST_POINTS_PER_PAIR * min(self._integrand.dimensions, MOST_AXES_PAIRED) ** 2
+            self._refine(0.0, self._caution.first_points + for_pairs)  # a regular sparse grid
+            return
+        wanted = ROUND_GROWTH * self.points
+        added = 0
+        # Making an index old adds nothing until its neighbours are old too, so this may take several falls.
+        while added < wanted / 2 and self._threshold > 0:
+            negligible = self._threshold <= NEGLIGIBLE_PRIORITY * self._integrand.noise
+            self._threshold = 0.0 if negligible else min(self._threshold, self._highest)
+            added += self._refine(self._threshold, wanted - added)
+            if added < wanted:
+                self._threshold /= THRESHOLD_FALL
+        self._owed_by_age += SHARE_BY_AGE * added
+        self._owed_by_age -= self._refine(0.0, self._owed_by_age)
+        if self._created == self.count:
+            self._refine(0.0, wanted)
+
+    def _batches(self, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
+        for first in range(start, stop, self._batch_size):
+            points = np.zeros((min(self._batch_size, stop - first), self._integrand.dimensions))
+            write_points(self._indices, self._rule, self._created, first, points)
+            yield slice(first, first + len(points)), points
+
+    def _evaluate(self) -> Iterator[Estimate]:
+        start, stop = self.points, self._points_of(self._created)
+        if stop > self._values.size:
+            size = min(ENLARGEMENT * stop, MAX_POINTS)
+            self._values, known = np.empty(size), self._values[:start]
+            self._values[:start] = known
+            self._scratch = np.empty(size)
+        for batch, (where, points) in enumerate(self._batches(start, stop), 1):
+            self._values[where] = self._integrand(points)
+            if batch % BATCHES_PER_STEP == 0:
+                self._add_increments(self._count_within(where.stop))
+                yield self.estimate
+        self._add_increments(self._created)
+
+    def _count_within(self, points: int) -> int:
+        return int(np.searchsorted(self._indices.first_point[: self._created + 1], points, "right")) - 1
+
+    def _add_increments(self, count: int) -> None:
+        total, sizes = compute_increments(self._indices, self._rule, self.count, count, self._values, self._scratch)
+        self._total += total
+        self._weight_sizes += sizes
+        self.count = count
+
+    def _estimate_anew(self) -> Estimate:
+        caution = self._caution
+        since = max(int(self.points / caution.window), 1)
+        active, drift, self._highest = survey(self._indices, self.count, since)
+        quadrature = caution.active * active + caution.drift * drift
+        rounding = self._integrand.noise * self._weight_sizes
+        self.at_rounding = not quadrature > rounding
+        self.estimate = Estimate(self._integrand.offset + self._total, quadrature + rounding, self.points)
+        return self.estimate
+
+    def frozen(self, most_points: int, checkpoint: Callable[[], None]) -> Iterator[tuple[Floats, Floats]]:
+        """The grid at this size, grown to it if need be: batches of (points, weights), for other integrands."""
+        while self.points < most_points and not self.is_full:
+            for _ in self.grow():
+                checkpoint()
+        count = max(min(self._count_within(most_points), self.count), 1)
+        weights = np.zeros(self._points_of(count))
+        add_weights(self._indices, self._rule, count, weights, self._scratch)
+        for where, points in self._batches(0, weights.size):
+            checkpoint()
+            yield points, weights[where]
