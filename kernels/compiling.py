@@ -56,7 +56,7 @@ def cache_directory() -> Path:
     return directory
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # numba reads the setting while decorating; restoring it leaves a host program's cache alone.
     settings: Any = config
     previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_directory())

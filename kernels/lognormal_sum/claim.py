@@ -60,7 +60,7 @@ def input_error(claim: Claim, mean_error: float, correlation_error: float) -> fl
     covariance = claim.loadings @ claim.loadings.T
     gross_deviation = float(sizes @ np.sqrt(covariance.diagonal()))
     variance = claim.trigger @ np.expm1(np.minimum(covariance, LARGEST_LOG_VARIANCE)) @ claim.trigger
-    deviation = min(math.sqrt(max(variance, 0.0)), gross_deviation)
+    deviation = min(math.sqrt(max(float(variance), 0.0)), gross_deviation)
     shift = mean_error * float(sizes.sum())
     blur = math.sqrt(correlation_error) * gross_deviation
     if deviation < blur + shift < abs(claim.trigger.sum()) / FAR_DEVIATIONS:

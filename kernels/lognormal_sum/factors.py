@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
-from scipy.optimize import nnls
 
 from kernels.arrays import Floats
 from kernels.lognormal_sum.claim import Claim
@@ -52,6 +51,8 @@ def gradient_direction(claim: Claim) -> Floats:
 
 def _nearest_within(normals: Floats, shortfalls: Floats, start: Floats) -> Floats | None:
     """start + u for the shortest u with normals @ u >= shortfalls: Lawson and Hanson's least-distance program."""
+    from scipy.optimize import nnls  # seldom needed, and slow to import
+
     system = np.vstack([normals.T, shortfalls])
     target = np.append(np.zeros_like(start), 1.0)
     try:

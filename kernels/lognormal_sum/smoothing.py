@@ -100,7 +100,7 @@ class Smoothed:
         at_root = self.terms.scales * np.exp(self.terms.slopes * root)
         variance = at_root @ np.expm1(self.factors.others @ self.factors.others.T) @ at_root
         pull = float(at_root @ self.terms.slopes)
-        return math.sqrt(max(variance, 0.0)) * (1 + abs(root)) / pull if pull > 0 else math.inf
+        return math.sqrt(max(float(variance), 0.0)) * (1 + abs(root)) / pull if pull > 0 else math.inf
 
     def beyond_reach(self) -> float:
         """A bound on what lies past the widest rule's last nodes."""

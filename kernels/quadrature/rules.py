@@ -65,7 +65,7 @@ def gauss_hermite(size: int) -> Rule:
 
 def gaussian_trapezoid(step: float) -> Rule:
     half = round(TRAPEZOID_REACH / step)
-    nodes = step * np.arange(-half, half + 1)
+    nodes = step * np.arange(-half, half + 1, dtype=np.float64)
     weights = np.exp(-0.5 * nodes**2)
     return nodes, weights / weights.sum()
 

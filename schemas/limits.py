@@ -1,0 +1,17 @@
+"""The largest and smallest values that a request may hold."""
+
+MAX_ASSETS = 501  # a company and 500 peers
+MAX_DATES = 10_000  # in one schedule
+MAX_PILLARS = 1000  # of one curve
+MAX_DIVIDENDS = 500
+MAX_YEARS = 100.0
+MAX_SECONDS = 3600.0
+MAX_LABEL_LENGTH = 1000
+MAX_JSON_DEPTH = 32
+MAX_BODY_BYTES = 10 * 2**20
+
+SMALLEST_PRICE = 1e-15
+LARGEST_AMOUNT = 1e15
+MAX_VOLATILITY = 10.0
+MAX_RATE = 2.0
+MAX_GROWTH = 50.0  # |rate| x maturity: forwards and their squares stay far from overflow

@@ -1,0 +1,121 @@
+"""The models: how the underlying moves. Drifts are risk-neutral, with jumps compensated."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.base import AnyCase, AssetList, FieldError, NumberOrMatrix, PerAsset, Price, Schema
+from schemas.correlation import ROUNDING, check_correlation
+from schemas.curves import Curve, Dividend, RateOrCurve, VolatilityOrCurve, shifted
+from schemas.limits import MAX_DIVIDENDS, MAX_VOLATILITY
+
+Correlation = Annotated[float, Field(ge=-1 - ROUNDING, le=1 + ROUNDING)]
+Loading = Annotated[float, Field(ge=-MAX_VOLATILITY, le=MAX_VOLATILITY)]
+
+
+class AssetModel(Schema):
+    per_asset: ClassVar[tuple[str, ...]] = ("dividend_yield",)
+    takes_several: ClassVar[bool] = False
+
+    type: str
+    spot: PerAsset[Price]
+    """Today's price; a list makes it a model of several assets."""
+    rate: RateOrCurve = 0.0
+    """Continuously compounded."""
+    dividend_yield: PerAsset[RateOrCurve] = 0.0
+    """Continuously compounded; the foreign rate for FX."""
+    underlying: AnyCase[Literal["spot", "future"]] = "spot"
+    """A futures price has no carry at any rate."""
+    dividends: Annotated[list[Dividend], Field(max_length=MAX_DIVIDENDS)] | None = None
+    """Cash dividends, on one asset."""
+
+    @property
+    def assets(self) -> int:
+        return len(self.spot) if isinstance(self.spot, list) else 1
+
+    def each(self, field: str) -> list[Any]:
+        """A per-asset field, with one entry for each asset."""
+        value = getattr(self, field)
+        return value if isinstance(value, list) else [value] * self.assets
+
+    def diffusion(self) -> list[float | Curve]:
+        """Each asset's constant or deterministic Brownian volatility."""
+        return [0.0]
+
+    def variance_beyond_diffusion(self, time: float, asset: int) -> float:
+        """What jumps or a random volatility add to the log return's variance, roughly."""
+        return 0.0
+
+    def vega_level(self, asset: int) -> float:
+        """The volatility that vega is the derivative in; of a curve, its lowest point."""
+        given = self.diffusion()[asset]
+        return min(given.values) if isinstance(given, Curve) else given
+
+    def with_volatility(self, asset: int, shift: float) -> Self:
+        """The model with that volatility moved."""
+        levels = self.diffusion()
+        levels[asset] = shifted(levels[asset], shift)
+        return self.model_copy(update={"volatility": levels})
+
+    @model_validator(mode="after")
+    def _check_assets(self) -> Self:
+        assets = self.assets
+        if assets > 1 and not self.takes_several:
+            raise FieldError("spot", f"{self.type} is a model of one asset; black_scholes and merton take several")
+        for field in self.per_asset:
+            if isinstance(value := getattr(self, field), list) and len(value) != assets:
+                raise FieldError(field, f"has {len(value)} entries, but spot has {assets}; one number serves for all")
+        if self.dividends and assets > 1:
+            raise FieldError("dividends", "cash dividends need a model of one asset; use dividend_yield")
+        if self.underlying == "future":
+            if self.dividends:
+                raise FieldError("dividends", "a futures price pays no dividends")
+            if any(value != 0 for value in self.each("dividend_yield")):
+                raise FieldError("dividend_yield", "a futures price has no carry; leave it out")
+        return self
+
+
+class Diffusion(AssetModel):
+    per_asset: ClassVar[tuple[str, ...]] = ("dividend_yield", "volatility")
+    takes_several: ClassVar[bool] = True
+
+    volatility: PerAsset[VolatilityOrCurve] | None = None
+    """Annual; 0.2 means 20 %."""
+    correlation: NumberOrMatrix[Correlation] | None = None
+    """On several assets: one number or a positive semi-definite matrix."""
+    loadings: AssetList[AssetList[Loading]] | None = None
+    """In place of volatility and correlation: each asset's volatility on each of d <= n factors."""
+
+    def diffusion(self) -> list[float | Curve]:
+        if self.volatility is None:
+            return [math.hypot(*row) for row in self.loadings or []]
+        return list(self.each("volatility"))
+
+    @model_validator(mode="after")
+    def _check_covariance(self) -> Self:
+        if self.loadings is not None:
+            self._check_loadings(self.loadings)
+        elif self.volatility is None:
+            raise FieldError("volatility", "is required, unless loadings are given")
+        elif self.correlation is not None:
+            check_correlation("correlation", self.correlation, self.assets)
+        elif self.assets > 1:
+            raise FieldError("correlation", "is required on several assets: one number or a matrix")
+        return self
+
+    def _check_loadings(self, rows: list[list[float]]) -> None:
+        if self.volatility is not None or self.correlation is not None:
+            raise FieldError("loadings", "take the place of volatility and correlation; give one or the other")
+        if len(rows) != self.assets:
+            raise FieldError("loadings", f"has {len(rows)} rows, but spot has {self.assets} entries")
+        if any(len(row) != len(rows[0]) for row in rows) or len(rows[0]) > self.assets:
+            raise FieldError("loadings", f"rows should all have the same length, at most {self.assets}")
+        if max(math.hypot(*row) for row in rows) > MAX_VOLATILITY:
+            raise FieldError("loadings", f"give an asset a volatility above {MAX_VOLATILITY:g}")
+
+
+class BlackScholes(Diffusion):
+    """Lognormal prices."""
+
+    type: AnyCase[Literal["black_scholes"]]

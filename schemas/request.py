@@ -1,0 +1,97 @@
+"""A request for one price."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+
+from schemas.base import AnyCase, FieldError, Schema, by_type, type_name
+from schemas.curves import Curve
+from schemas.limits import LARGEST_AMOUNT, MAX_GROWTH, MAX_LABEL_LENGTH, MAX_SECONDS
+from schemas.methods import Auto, Method
+from schemas.models import BlackScholes
+from schemas.options import Asian, Barrier, Basket, Digital, Lookback, Vanilla
+from schemas.problem import validate
+from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
+
+Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback
+Model = BlackScholes
+Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
+GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")
+DEFAULT_SECONDS = 30.0
+Label = Annotated[str, Field(max_length=MAX_LABEL_LENGTH)]
+
+
+def _method_object(value: Any) -> Any:
+    return {"type": value} if isinstance(value, str) else value
+
+
+def _in_order(greeks: list[Greek]) -> list[Greek]:
+    return [name for name in GREEKS if name in greeks]
+
+
+if TYPE_CHECKING:
+    OptionField = Option
+    ModelField = Model
+    MethodField = Method
+else:
+    OptionField, ModelField = by_type(Option), by_type(Model)
+    _METHOD_NAMES = Literal[tuple(map(type_name, Method.__args__))]
+    MethodField = Annotated[
+        by_type(Method), BeforeValidator(_method_object, json_schema_input_type=_METHOD_NAMES | by_type(Method))
+    ]
+
+
+class PriceRequest(Schema):
+    """An option, a model, and how well the price must be known."""
+
+    option: OptionField
+    model: ModelField
+    tolerance: Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)] | None = None
+    """The largest absolute error wanted. Left out: 1e-6 of the underlying's size, or 1e-4 for the slowest kinds."""
+    method: MethodField = Auto(type="auto")
+    greeks: Annotated[list[AnyCase[Greek]], Field(max_length=2 * len(GREEKS)), AfterValidator(_in_order)] = Field(
+        default_factory=list
+    )
+    max_seconds: Annotated[float, Field(gt=0, le=MAX_SECONDS)] = DEFAULT_SECONDS
+    """The computing budget."""
+    label: Label | None = None
+    """The client's own text, echoed back."""
+    valuation_date: str | None = None
+    """What dates count from: a date, a timestamp or "now"."""
+    day_count: AnyCase[Literal["act/365", "act/360"]] = "act/365"
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_calendar(cls, data: Any, read: Callable[[Any], Self]) -> Self:
+        given = data.get("valuation_date") if isinstance(data, dict) else None
+        if not isinstance(given, str | date):
+            return read(data)
+        try:
+            today = read_valuation_date(given if isinstance(given, str) else given.isoformat())
+        except ValueError as unreadable:
+            raise FieldError("valuation_date", str(unreadable)) from None
+        token = calendar.set(Calendar(today, DAYS_PER_YEAR.get(str(data.get("day_count")).lower(), 365)))
+        try:
+            return read(data | {"valuation_date": today.isoformat()})
+        finally:
+            calendar.reset(token)
+
+    @model_validator(mode="after")
+    def _check_pair(self) -> Self:
+        self.option.check_assets(self.model.assets)
+        for field in ("rate", "dividend_yield"):
+            for rate in self.model.each(field):
+                largest = max(map(abs, rate.values)) if isinstance(rate, Curve) else abs(rate)
+                if largest * self.option.maturity > MAX_GROWTH:
+                    raise FieldError(f"model.{field}", f"times the maturity should be at most {MAX_GROWTH:g} in size")
+        return self
+
+
+_ADAPTER = TypeAdapter(PriceRequest)
+
+
+def read_request(data: Any) -> PriceRequest:
+    """Validate parsed JSON, or raise `RefusedError`."""
+    return validate(_ADAPTER, data)

@@ -1,0 +1,74 @@
+"""What comes back: a result, and the job that is working towards one."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from schemas.problem import Problem
+
+Status = Literal["queued", "running", "done", "failed", "cancelled"]
+ENDED = ("done", "failed", "cancelled")
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, json_schema_serialization_defaults_required=True)
+
+
+class Result(Reply):
+    price: float
+    error: float
+    """Bounds |price - true value| from every source; for sampling, at 99.9 % confidence."""
+    tolerance: float
+    converged: bool
+    """Whether error <= tolerance."""
+    method: str
+    greeks: dict[str, float | list[float] | list[list[float]]]
+    """Plain derivatives, good to 1e-4 of their size or flagged by a warning."""
+    evaluations: int
+    seconds: float
+    """The time spent pricing, without queueing or compiling."""
+    cached: bool = False
+    warnings: list[str]
+    details: dict[str, Any]
+    """The method's own record."""
+    label: str | None
+
+
+class RunningEstimate(Reply):
+    price: float
+    error: float
+
+
+class Job(Reply):
+    id: str
+    kind: str
+    status: Status
+    progress: float
+    """From 0 to 1."""
+    estimate: RunningEstimate | None
+    """The latest one, while running."""
+    result: dict[str, Any] | None
+    """When done. For a price, a Result."""
+    problem: Problem | None
+    """When failed."""
+    created_at: datetime
+    finished_at: datetime | None
+
+
+class Capability(Reply):
+    option: str
+    variant: str
+    model: str
+    methods: list[str]
+    with_curves: list[str]
+    """The methods that still can when a rate, yield or volatility is a curve."""
+    with_dividends: list[str]
+    """The methods that still can with cash dividends."""
+
+
+class Capabilities(Reply):
+    version: str
+    methods: list[str]
+    prices: list[Capability]
+    limits: dict[str, float]

@@ -1,0 +1,1 @@
+"""The pricers, and the jobs that run them."""

@@ -1,0 +1,78 @@
+"""A task with one input moved, and how far each input should move for a finite difference."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from schemas.curves import shifted
+from workers.pricers.interface import Task
+from workers.pricers.market import Market
+
+SMALLEST_SCALE = 1e-5  # of an input, where the price has no randomness to set one
+
+
+class Direction(NamedTuple):
+    """`moved(h)` is the task with the input h larger. The price is close to linear over a small share of `scale`."""
+
+    moved: Callable[[float], Task[Any]]
+    scale: float
+    only: float = 0.0  # 1 or -1 where the input is at the edge of its range, and can move only that way
+
+
+def _with_model(task: Task[Any], model: Any) -> Task[Any]:
+    return replace(task, market=Market(model, task.market.age, task.market.correlation))
+
+
+def _first_date(task: Task[Any]) -> float:
+    dividends = [time for time, _ in task.market.dividends(task.maturity)]
+    return min(task.maturity, *task.option.times[:1], *dividends[:1], task.maturity)
+
+
+def _log_scale(task: Task[Any], time: float, asset: int) -> float:
+    return min(max(task.market.deviation(time, asset), SMALLEST_SCALE), 1.0)
+
+
+def with_spots(task: Task[Any], shifts: dict[int, float]) -> Task[Any]:
+    spots = [spot + shifts.get(asset, 0.0) for asset, spot in enumerate(task.market.spots)]
+    return _with_model(task, task.market.model.model_copy(update={"spot": spots}))
+
+
+def spot_scale(task: Task[Any], asset: int) -> float:
+    return task.market.spots[asset] * _log_scale(task, _first_date(task), asset)
+
+
+def volatility(task: Task[Any], asset: int) -> Direction:
+    level = task.market.model.vega_level(asset)
+    return Direction(
+        lambda shift: _with_model(task, task.market.model.with_volatility(asset, shift)),
+        scale=level or SMALLEST_SCALE,
+        only=0.0 if level else 1.0,
+    )
+
+
+def rate(task: Task[Any]) -> Direction:
+    model = task.market.model
+    scale = min(_log_scale(task, task.maturity, asset) for asset in range(task.market.assets))
+    return Direction(
+        lambda shift: _with_model(task, model.model_copy(update={"rate": shifted(model.rate, shift)})),
+        scale=min(scale / (task.maturity or 1.0), 1.0),
+    )
+
+
+def today(task: Task[Any]) -> Direction:
+    """Today moves forward and every date draws nearer; a curve's forward rates keep their dates."""
+    option, market = task.option, task.market
+
+    def moved(years: float) -> Task[Any]:
+        update: dict[str, Any] = {"maturity": option.maturity - years}
+        if option.times:
+            update[option.schedule_field] = [time - years for time in option.times]
+        older = Market(market.model, market.age + years, market.correlation)
+        return replace(task, option=option.model_copy(update=update), market=older)
+
+    if option.maturity == 0:
+        return Direction(moved, SMALLEST_SCALE, only=-1.0)
+    # At low volatility the forward drifts across the whole distribution long before the first date.
+    drift = max(abs(carry) for carry in market.carries(option.maturity)) / option.maturity
+    crossing = min(_log_scale(task, option.maturity, asset) for asset in range(market.assets)) / (drift or 1e-300)
+    return Direction(moved, min(_first_date(task), crossing))

@@ -1,0 +1,120 @@
+"""Which pricers will take a request, cheapest first; or why none will."""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+from schemas.options import Aggregated, Asian, Barrier, Digital, Vanilla, Weighted
+from schemas.problem import RefusedError
+from schemas.request import Option, PriceRequest
+from workers.pricers.closed_form.certain import Certain, is_certain
+from workers.pricers.interface import Objection, Pricer, Task
+from workers.pricers.market import Market
+from workers.pricers.payoffs import average_of
+from workers.pricers.registry import PRICERS
+
+DEFAULT_TOLERANCE = 1e-6  # of the underlying's size
+COARSE_TOLERANCE = 1e-4
+PRICES_PER_GREEK = 3
+PricerType = type[Pricer[Any]]
+
+
+class Plan(NamedTuple):
+    request: PriceRequest
+    task: Task[Any]
+    pricers: list[PricerType]
+    seconds: float  # roughly, by the first pricer
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.pricers[0].is_bounded
+
+    @property
+    def seconds_with_greeks(self) -> float:
+        return self.seconds * (1 + PRICES_PER_GREEK * len(self.request.greeks) * self.task.market.assets)
+
+
+@cache
+def pricers_of(option: str, method: str = "auto") -> list[PricerType]:
+    return [pricer for pricer in PRICERS if option in pricer.options and method in ("auto", pricer.method)]
+
+
+def plan(request: PriceRequest) -> Plan:
+    """Raises `RefusedError` if the method asked for, or every method, cannot price the request."""
+    market = Market(request.model)
+    option = _simplest_form(request.option, market)
+    size = underlying_size(option, market)
+    task = Task(option, market, request.tolerance or DEFAULT_TOLERANCE * size, request.method)
+    able = _able(task, request.method.type)
+    if not able:
+        raise _refusal(task, request.method.type)
+    if is_certain(task) and able[0][1].method != Certain.method:
+        return Plan(request, task, [Certain], 0.0)  # a grid cannot be laid on a single path
+    if request.tolerance is None and all(pricer.is_coarse for _, pricer in able):
+        task.tolerance = COARSE_TOLERANCE * size
+        able = _able(task, request.method.type)
+    return Plan(request, task, [pricer for _, pricer in able], able[0][0])
+
+
+def _able(task: Task[Any], method: str) -> list[tuple[float, PricerType]]:
+    able: list[tuple[float, PricerType]] = []
+    for pricer in pricers_of(task.option.type, method):
+        if not isinstance(cost := pricer.assess(task), Objection):
+            if pricer.has_exact_greeks:
+                return [(cost, pricer)]  # a formula: nothing is cheaper or closer
+            able.append((cost, pricer))
+    return sorted(able, key=lambda entry: entry[0])
+
+
+def methods_for(task: Task[Any]) -> list[str]:
+    able = (pricer for pricer in pricers_of(task.option.type) if not isinstance(pricer.assess(task), Objection))
+    return list(dict.fromkeys(pricer.method for pricer in able))
+
+
+def _refusal(task: Task[Any], method: str) -> RefusedError:
+    others = methods_for(task)
+    tried = pricers_of(task.option.type, method if others else "auto")
+    objections = [
+        (found, pricer)
+        for pricer in tried
+        if pricer is not Certain and isinstance(found := pricer.assess(task), Objection)
+    ]
+    # The pricer that came closest has the most telling objection.
+    order = ("model.type", "option.exercise")
+    closest, pricer = max(
+        objections,
+        key=lambda entry: order.index(entry[0].field) if entry[0].field in order else len(order),
+        default=(Objection("option.type", f"does not price {task.option.type} options"), Certain),
+    )
+    if others:
+        return RefusedError("method", f"{method} {closest.reason}; these methods can: {', '.join(others)}")
+    return RefusedError(closest.field, f"no method can price this request: {pricer.method} {closest.reason}")
+
+
+def _simplest_form(option: Option, market: Market) -> Option:
+    """An option whose past has turned it into a plainer one, as that one."""
+    strike = None
+    if isinstance(option, Barrier):
+        if option.monitoring == "continuous" and option.is_hit_by(market.spot):
+            is_vanilla = option.knock == "in"
+        else:
+            is_vanilla = option.knocked if option.knock == "in" else option.monitoring == [] and not option.knocked
+        strike = option.strike if is_vanilla else None
+    elif isinstance(option, Asian) and option.fixings == [] and option.strike is None and not option.weights:
+        strike = average_of(option, 0.0, 0) if market.assets == 1 else None
+    if strike is None:
+        return option
+    return Vanilla.model_construct(type="vanilla", right=option.right, strike=float(strike), maturity=option.maturity)
+
+
+def underlying_size(option: Option, market: Market) -> float:
+    if isinstance(option, Digital) and option.pays == "cash":
+        return option.cash or 1.0
+    if not isinstance(option, Weighted):
+        return market.spot
+    pairs = list(zip(option.weights_for(market.assets), market.spots, strict=True))
+    aggregate = option.aggregate if isinstance(option, Aggregated) else "arithmetic"
+    if aggregate == "geometric":
+        return math.prod(spot**weight for weight, spot in pairs)
+    sizes = [abs(weight) * spot for weight, spot in pairs]
+    return sum(sizes) if aggregate == "arithmetic" else sum(sizes) / len(sizes)

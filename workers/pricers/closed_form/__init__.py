@@ -1,0 +1,1 @@
+"""The `closed_form` method."""

@@ -1,0 +1,56 @@
+"""A running price's link to whoever waits for it: the budget, cancellation, progress and spare cores."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from kernels.compiling import computing_clock
+from kernels.estimate import Estimate
+
+DEFAULT_MEMORY = 2 * 10**9
+WORTH_THREADS = 0.005  # seconds of work
+PartKey = Sequence[int]
+
+
+class OutOfTimeError(Exception):
+    """The budget ended in the middle of a step."""
+
+
+class Control:
+    """Runs everything in this process. A worker's subclass reports progress and hands parts to other workers."""
+
+    def __init__(self, threads: int = 1, memory: int = DEFAULT_MEMORY) -> None:
+        self.threads, self.memory = threads, memory
+        self.deadline = math.inf  # in elapsed seconds
+        self.progress = 0.0
+        self.estimate: Estimate | None = None
+        self.may_share = True  # parts with other workers; this ends once two methods take turns
+        self.has_shared = False
+        self._started = computing_clock()
+
+    def elapsed(self) -> float:
+        return computing_clock() - self._started
+
+    def remaining(self) -> float:
+        return self.deadline - self.elapsed()
+
+    def report(self) -> None:
+        """Called often, to pass on `progress` and `estimate`. It may raise to cancel."""
+
+    def checkpoint(self) -> None:
+        """A method calls this at least every 0.2 s or so."""
+        self.report()
+        if self.elapsed() > self.deadline:
+            raise OutOfTimeError
+
+    def parts(
+        self, compute: Callable[[PartKey], list[float]], keys: Sequence[PartKey], seconds: float
+    ) -> list[list[float]]:
+        """Compute independent parts that take about this long in all. `compute` is a pricer's `part` method."""
+        if self.threads == 1 or len(keys) == 1 or seconds < WORTH_THREADS:
+            return [compute(key) for key in keys]
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                return list(pool.map(compute, keys))
+            finally:
+                pool.shutdown(cancel_futures=True)

@@ -1,0 +1,151 @@
+"""The one driver: it draws estimates from pricers until the tolerance is met or the budget is spent."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from kernels.estimate import Estimate
+from schemas.options import Lookback
+from schemas.result import Result
+from workers.pricers.bounds import ceiling_of, floor_of
+from workers.pricers.choice import Plan
+from workers.pricers.control import Control, OutOfTimeError
+from workers.pricers.greeks import compute_greeks
+from workers.pricers.interface import Pricer
+
+GREEKS_SHARE = 0.3  # of the budget and of the progress bar, when Greeks are asked for
+PATIENCE = 0.15  # the share of the budget that the first choice has to itself
+TRIAL = 0.03  # the share that each rival then gets, to show what it can do
+MOST_RIVALS = 2
+NEARLY_DONE = 0.99
+
+
+class Attempt:
+    """One pricer's estimates so far."""
+
+    def __init__(self, pricer: Pricer[Any]) -> None:
+        self.pricer, self._estimates = pricer, pricer.estimates()
+        self.estimate = Estimate(math.nan, math.inf, 0)
+        self.seconds = 0.0
+        self.has_ended = False
+
+    def advance(self) -> None:
+        started = self.pricer.control.elapsed()
+        estimate = next(self._estimates, None)
+        self.seconds += self.pricer.control.elapsed() - started
+        self.has_ended = estimate is None
+        # The latest replaces even a smaller error: a method widens its error when it finds it was too hopeful.
+        if estimate is not None and math.isfinite(estimate.value) and estimate.error < math.inf:
+            self.estimate = estimate
+
+    def promise(self) -> float:
+        """The error after one second, were it to fall like a sampling error; the lower the better."""
+        return self.estimate.error * math.sqrt(self.seconds)
+
+
+def _turns(plan: Plan, control: Control, attempts: list[Attempt], budget: float) -> Iterator[Attempt]:
+    """Whose turn it is: the first choice's, then each rival's for a trial, then that of the most promising."""
+    for rank, pricer in enumerate(plan.pricers[: 1 + MOST_RIVALS]):
+        control.may_share = control.may_share and rank == 0
+        attempts.append(attempt := Attempt(pricer(plan.task, control)))
+        allowed = budget * (TRIAL if rank else PATIENCE)
+        while not attempt.has_ended and (attempt.seconds < allowed or (rank == 0 and control.has_shared)):
+            yield attempt
+    while running := [attempt for attempt in attempts if not attempt.has_ended]:
+        leader = min(running, key=Attempt.promise)
+        if leader.pricer.is_coarse and not _can_catch_up(leader, attempts, control):
+            return
+        yield leader
+
+
+def _can_catch_up(attempt: Attempt, attempts: list[Attempt], control: Control) -> bool:
+    """Whether a slow method might yet beat one that has ended, even with its error falling as 1 / time."""
+    ended = min((other.estimate.error for other in attempts if other.has_ended), default=math.inf)
+    return attempt.estimate.error * attempt.seconds <= ended * (attempt.seconds + control.remaining())
+
+
+class _Race:
+    def __init__(self, plan: Plan, control: Control) -> None:
+        self.plan, self.control, self.task = plan, control, plan.task
+        self.share = 1 - GREEKS_SHARE if plan.request.greeks else 1.0
+        self.budget = self.share * plan.request.max_seconds
+        self.attempts: list[Attempt] = []
+        self.first_error = math.inf
+        self.is_out_of_time = False
+
+    def best(self) -> Attempt:
+        return min(self.attempts, key=lambda attempt: attempt.estimate.error)
+
+    def run(self) -> None:
+        try:
+            for attempt in _turns(self.plan, self.control, self.attempts, self.budget):
+                if self.control.deadline == math.inf and not attempt.pricer.is_bounded and self._has_an_answer():
+                    self.control.deadline = self.budget
+                attempt.advance()
+                if attempt.estimate.error <= self.task.tolerance:
+                    return
+                if attempt.has_ended and attempt.pricer.limit is None:
+                    return  # only rounding is left, and no other method has less
+                self._note_progress(self.best().estimate)
+                self.control.checkpoint()
+        except OutOfTimeError:
+            self.is_out_of_time = True
+
+    def _has_an_answer(self) -> bool:
+        return self.first_error < math.inf or ceiling_of(self.task) < math.inf
+
+    def _note_progress(self, estimate: Estimate) -> None:
+        """The share of the budget spent or of the digits gained, whichever is further along."""
+        done = self.control.elapsed() / self.budget
+        if estimate.error < math.inf:
+            self.control.estimate = estimate.within(floor_of(self.task), math.inf)
+            if self.first_error == math.inf:
+                self.first_error = estimate.error
+            digits = math.log(self.first_error) - math.log(self.task.tolerance)
+            done = max(done, math.log(self.first_error / self.control.estimate.error) / digits)
+        self.control.progress = max(self.control.progress, self.share * min(done, NEARLY_DONE))
+
+
+def drive(plan: Plan, control: Control) -> Result:
+    request, task = plan.request, plan.task
+    race = _Race(plan, control)
+    race.run()
+    best = race.best()
+    pricer, estimate = best.pricer, best.estimate
+    estimate = estimate.within(floor_of(task), math.inf if estimate.error <= task.tolerance else ceiling_of(task))
+    if not math.isfinite(estimate.error):
+        raise ArithmeticError(f"{pricer.method} found no finite estimate")
+
+    warnings = [*_input_warnings(plan), *pricer.warnings]
+    if estimate.error > task.tolerance:
+        reason = pricer.limit or "rounding allows no better"
+        if race.is_out_of_time and not (best.has_ended and pricer.limit):
+            reason = f"the budget of {request.max_seconds:g} s ended; raise max_seconds or the tolerance"
+        warnings.append(f"not converged: the error {estimate.error:.2g} is above the tolerance; {reason}")
+    details = {"maturity": task.maturity, **pricer.details}
+    greeks = {}
+    if request.greeks:
+        control.deadline, control.may_share = request.max_seconds, False
+        greeks = compute_greeks(pricer, request.greeks, best.seconds, warnings)
+    return Result(
+        price=estimate.value + 0.0,  # never -0.0
+        error=estimate.error,
+        tolerance=task.tolerance,
+        converged=estimate.error <= task.tolerance,
+        method=pricer.method if request.method.type == "auto" else request.method.type,
+        greeks=greeks,
+        evaluations=sum(attempt.estimate.evaluations for attempt in race.attempts),
+        seconds=control.elapsed(),
+        warnings=warnings,
+        details=details,
+        label=request.label,
+    )
+
+
+def _input_warnings(plan: Plan) -> Iterator[str]:
+    option = plan.task.option
+    if option.maturity == 0 and plan.request.valuation_date is not None:
+        yield "the maturity is the valuation date, so the option is priced as expired; timestamps give the hours left"
+    if isinstance(option, Lookback) and option.monitoring == "continuous" and option.extreme is not None:
+        if option.side * (option.extreme - plan.task.market.spot) < 0:
+            yield "the spot is beyond option.extreme, and is taken as the extreme so far"

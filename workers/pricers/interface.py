@@ -1,0 +1,107 @@
+"""What every pricer is given, and what it must say."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from kernels.arrays import Floats
+from kernels.estimate import Estimate
+from schemas.base import Schema
+from schemas.options import Contract
+from workers.pricers.control import Control, PartKey
+from workers.pricers.market import Market
+
+Priced = TypeVar("Priced", bound=Contract, covariant=True)
+Settings = TypeVar("Settings", bound=Schema)
+SpotGreeks = tuple[Floats, Floats]  # delta (assets,) and gamma (assets, assets)
+
+
+@dataclass(slots=True)
+class Task(Generic[Priced]):
+    option: Priced
+    market: Market
+    tolerance: float
+    method: Schema
+
+    @property
+    def maturity(self) -> float:
+        return self.option.maturity
+
+    def settings(self, schema: type[Settings], name: str) -> Settings:
+        """The client's settings of a method, or its defaults."""
+        return self.method if isinstance(self.method, schema) else schema.model_validate({"type": name})
+
+
+class Objection(NamedTuple):
+    """Why a pricer cannot take a task: '<method> <reason>'."""
+
+    field: str
+    reason: str
+
+
+class Pricer(ABC, Generic[Priced]):
+    """One way to price some options. Choice, refusals, queues and the capability table follow from `assess`."""
+
+    method: ClassVar[str]
+    options: ClassVar[tuple[str, ...]]
+    models: ClassVar[tuple[str, ...]] = ("black_scholes",)
+    exercises: ClassVar[tuple[str, ...]] = ("european",)
+    takes_curves: ClassVar[bool] = False
+    takes_dividends: ClassVar[bool] = False
+    is_coarse: ClassVar[bool] = False  # too slow for the usual default tolerance
+    is_bounded: ClassVar[bool] = False  # its work is small whatever the tolerance, so a front end may do it
+    has_exact_greeks: ClassVar[bool] = False
+    examples: ClassVar[tuple[dict[str, Any], ...]] = ()  # quick requests that between them reach all its kernels
+
+    def __init__(self, task: Task[Priced], control: Control) -> None:
+        self.task, self.control = task, control
+        self.level = 0  # of the discretisation behind the latest estimate; one more is at least twice the work
+        self.details: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.limit: str | None = None  # what keeps the error from falling further, once the estimates end
+
+    @classmethod
+    def assess(cls, task: Task[Any]) -> float | Objection:
+        """Roughly the seconds to reach the tolerance, or why this pricer cannot serve."""
+        market, exercise = task.market, getattr(task.option, "exercise", "european")
+        if market.model.type not in cls.models:
+            return Objection("model.type", f"does not price this option under {market.model.type}")
+        if exercise not in cls.exercises:
+            return Objection("option.exercise", f"does not price this option with {exercise} exercise")
+        if not cls.takes_curves and not market.is_flat(task.maturity):
+            curved = (
+                "rate" if market.interest.pillars else "volatility" if market.variances[0].pillars else "dividend_yield"
+            )
+            return Objection(f"model.{curved}", "does not price this option on curves")
+        if not cls.takes_dividends and market.model.dividends and market.dividends(task.maturity):
+            return Objection("model.dividends", "does not price this option with cash dividends")
+        return cls.cost(task)
+
+    @classmethod
+    @abstractmethod
+    def cost(cls, task: Task[Any]) -> float | Objection:
+        """`assess`, for a task that fits the class's attributes."""
+
+    @abstractmethod
+    def estimates(self) -> Iterator[Estimate]:
+        """Ever better estimates of the price, ending when no better is to be had."""
+
+    @abstractmethod
+    def value_at(self, task: Task[Any], level: int) -> float:
+        """The price of a slightly bumped task on this task's discretisation, up to a constant."""
+
+    def spot_greeks(self, level: int) -> SpotGreeks | None:
+        """Delta and gamma, where the method has them without bumps."""
+        return None
+
+    def caveat_on_greeks(self) -> str | None:
+        return None
+
+    def part(self, key: PartKey) -> list[float]:
+        """One independent piece of an estimate: a pure function of the task and the key."""
+        raise NotImplementedError(f"{type(self).__name__} has no parts")
+
+
+class LevelUnavailableError(Exception):
+    """Raised for a level beyond what a method can compute."""
