@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+unexport PYTHONDONTWRITEBYTECODE
+UV ?= uv
+LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-annotate --no-header pyproject.toml
+
+.PHONY: run test check bench lock
+
+run: .venv/run.installed
+	@exec $(BIN)/strikegrid serve --data-dir .data $(FLAGS)
+
+test: .venv/dev.installed
+	$(BIN)/python -m app.processes.roles compile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(FLAGS)
+
+check: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/bench.installed
+	$(BIN)/python -m benchmarks $(FLAGS)
+
+# Needs uv. The three files agree on every version.
+lock:
+	$(LOCK) --extra dev --extra bench -o requirements/bench.txt
+	$(LOCK) --extra dev --constraint requirements/bench.txt -o requirements/dev.txt
+	$(LOCK) --constraint requirements/bench.txt -o requirements/run.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Strikegrid needs Python 3.11 or later; set PYTHON=")'
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: requirements/%.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --requirement $< --editable .
+	@touch $@

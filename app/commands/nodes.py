@@ -1,0 +1,125 @@
+"""`serve`, `api` and `worker`."""
+
+import json
+import os
+import socket
+import sys
+from contextlib import closing, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.commands.failure import fail, read_settings
+from app.processes.embedded_store import embedded_store
+from app.processes.logs import start_logging
+from app.processes.supervisor import Child, python_child, supervise
+
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes.", show_default="cores / threads")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Threads in each worker process.", show_default="1")]
+DataDirectory = Annotated[
+    Path | None, typer.Option(help="Where jobs and results are kept.", show_default="~/.local/share/strikegrid")
+]
+
+BACKLOG = 2048
+LOOK_TIMEOUT = 0.5
+FIRST_REQUEST = {
+    "option": {"type": "basket", "right": "call", "strike": 100, "maturity": 1},
+    "model": {"type": "black_scholes", "spot": [100, 95, 110], "volatility": [0.2, 0.3, 0.25], "correlation": 0.5},
+}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Bound here, so that a port in use is reported at once and clients wait while a front end restarts."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=BACKLOG)
+    except OSError as failure:
+        fail(f"cannot listen on {host}:{port}: {(failure.strerror or str(failure)).partition(' (')[0]}")
+
+
+def _worker_children(workers: int | None, threads: int | None) -> list[Child]:
+    threads = threads or read_settings().threads
+    os.environ["STRIKEGRID_THREADS"] = str(threads)
+    return [
+        python_child("worker", "worker", "long", workers or max(cores() // threads, 1)),
+        python_child("quick worker", "worker", "quick", 1),
+        python_child("compiler", "compile", runs_once=True),
+    ]
+
+
+def _need_store() -> None:
+    if not read_settings().redis_url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+        fail("set STRIKEGRID_REDIS_URL, such as redis://host:6379/0, or use `strikegrid serve`")
+
+
+class _Announcer:
+    """Says once that the service is ready, and how to try it."""
+
+    def __init__(self, listener: socket.socket) -> None:
+        host, self.port = listener.getsockname()[:2]
+        self.host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.has_spoken = False
+
+    def __call__(self) -> None:
+        if self.has_spoken:
+            return
+        with (
+            suppress(OSError, HTTPException),
+            closing(HTTPConnection(self.host, self.port, LOOK_TIMEOUT)) as connection,
+        ):
+            connection.request("GET", "/readyz")
+            self.has_spoken = connection.getresponse().status == HTTPStatus.OK
+        if self.has_spoken:
+            url = f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+            sys.stdout.write(
+                f"Strikegrid is ready at {url} (API docs at {url}/docs). Ctrl-C stops it. Try:\n\n"
+                f"  curl {url}/v1/price -d '{json.dumps(FIRST_REQUEST)}'\n\n"
+            )
+            sys.stdout.flush()
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDirectory = None,
+    workers: Workers = None,
+    threads: Threads = None,
+) -> None:
+    """Run everything on this machine: the store, the front end and the workers."""
+    start_logging()
+    read_settings()
+    directory = data_dir or Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share", "strikegrid")
+    try:
+        with _listen(host, port) as listener, embedded_store(directory) as (store, url):
+            os.environ["STRIKEGRID_REDIS_URL"] = url
+            front = python_child("front end", "api", listener.fileno(), descriptors=[listener.fileno()])
+            supervise([[store], [front, *_worker_children(workers, threads)]], _Announcer(listener))
+    except OSError as failure:
+        fail(str(failure))
+
+
+def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run one front end of a cluster, on the store at STRIKEGRID_REDIS_URL."""
+    from app.processes.roles import run_api
+
+    start_logging()
+    _need_store()
+    with _listen(host, port) as listener, suppress(KeyboardInterrupt):
+        typer.echo(f"Strikegrid's front end is listening on {host}:{listener.getsockname()[1]}")
+        run_api(listener)
+
+
+def worker(workers: Workers = None, threads: Threads = None) -> None:
+    """Run one machine's workers, on the store at STRIKEGRID_REDIS_URL."""
+    start_logging()
+    _need_store()
+    supervise([_worker_children(workers, threads)])

@@ -1,0 +1,66 @@
+"""Pricing by a server, for `strikegrid price --server`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from http import HTTPStatus
+
+import httpx
+from pydantic import ValidationError
+
+from app.commands.display import Show
+from schemas.problem import Problem, RefusedError
+from schemas.result import ENDED, Job, Result
+
+KEY_VARIABLE = "STRIKEGRID_API_KEY"
+POLL_SECONDS = 0.5
+TIMEOUT_SECONDS = 120.0
+
+
+def _raise(found: Problem) -> None:
+    if found.errors:
+        raise RefusedError(found.errors[0].field, found.errors[0].message, *found.errors[1:], status=found.status)
+    hint = f"; set {KEY_VARIABLE}" if found.status == HTTPStatus.UNAUTHORIZED else ""
+    raise OSError(f"the server answered {found.status}: {found.detail}{hint}")
+
+
+def _check(reply: httpx.Response) -> None:
+    if not reply.is_success:
+        _raise(Problem.model_validate_json(reply.read()))
+
+
+@contextmanager
+def connected(url: str) -> Iterator[httpx.Client]:
+    headers = {"Authorization": f"Bearer {key}"} if (key := os.environ.get(KEY_VARIABLE)) else {}
+    base = url if "://" in url else f"http://{url}"
+    try:
+        with httpx.Client(
+            base_url=base, headers=headers, timeout=TIMEOUT_SECONDS, event_hooks={"response": [_check]}
+        ) as client:
+            yield client
+    except (httpx.HTTPError, httpx.InvalidURL) as failure:
+        raise OSError(f"cannot reach {url}: {failure}") from None
+    except ValidationError:
+        raise OSError(f"{url} does not answer like a Strikegrid server") from None
+
+
+def follow(client: httpx.Client, accepted: httpx.Response, show: Show) -> Job:
+    """Poll a job until it is done. Ctrl-C cancels it."""
+    job = Job.model_validate_json(accepted.content)
+    try:
+        while job.status not in ENDED:
+            show(job.progress, job.estimate)
+            job = Job.model_validate_json(client.get(f"/v1/jobs/{job.id}", params={"wait": POLL_SECONDS}).content)
+    except KeyboardInterrupt:
+        client.delete(f"/v1/jobs/{job.id}")
+        raise
+    if job.problem:
+        _raise(job.problem)
+    if job.status == "cancelled":
+        raise OSError("the job was cancelled")
+    return job
+
+
+def price(url: str, body: bytes, show: Show) -> Result:
+    with connected(url) as client:
+        return Result.model_validate(follow(client, client.post("/v1/jobs", content=body), show).result)

@@ -1,0 +1,41 @@
+"""The OpenAPI document. Routes read their own bodies, so the bodies' schemas are added here."""
+
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.http.replies import PROBLEM_TYPE
+from schemas.problem import Problem
+
+REFERENCE = "#/components/schemas/{model}"
+_described: list[type[BaseModel]] = [Problem]
+
+
+def reference(schema: type[BaseModel]) -> dict[str, str]:
+    if schema not in _described:
+        _described.append(schema)
+    return {"$ref": REFERENCE.format(model=schema.__name__)}
+
+
+def json_body(schema: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
+    named = {name: {"summary": name, "value": value} for name, value in examples.items()}
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema, "examples": named}}}}
+
+
+def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {PROBLEM_TYPE: {"schema": reference(Problem)}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def describe(app: FastAPI) -> dict[str, Any]:
+    if app.openapi_schema is None:
+        document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+        _, found = models_json_schema([(schema, "validation") for schema in _described], ref_template=REFERENCE)
+        components = document.setdefault("components", {})
+        components["schemas"] = found["$defs"] | components.get("schemas", {})
+        app.openapi_schema = document
+    return app.openapi_schema

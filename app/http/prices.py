@@ -1,0 +1,91 @@
+"""Routes that take a request for one price."""
+
+import json
+from http import HTTPStatus
+
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from app.http.description import json_body, problems, reference
+from app.http.inputs import IdempotencyKey, Wait, body_of, front_of, owner_of
+from app.http.replies import job_reply, json_reply, problem_reply
+from schemas.documents import read_json
+from schemas.examples import OPTIONS, example
+from schemas.problem import RefusedError
+from schemas.request import PriceRequest, read_request
+from schemas.result import Job, Result
+from workers.jobs.broker import LONG, QUICK
+from workers.jobs.front import Submission
+from workers.jobs.identity import budget_answered, cache_key, digest
+from workers.jobs.records import result_for
+from workers.pricers.choice import Plan, plan
+from workers.pricers.control import Control
+from workers.pricers.driver import drive
+from workers.settings import Settings
+
+DEFAULT_WAIT = 35.0
+IN_PLACE_SECONDS = 2e-3  # less than the trip through a queue
+QUICK_SECONDS = 0.1
+LARGE_BODY = 50_000  # bytes; reading more would hold up the event loop
+EXAMPLES = {"basket with Greeks": example("arithmetic basket", tolerance=1e-8, greeks=["delta", "vega"])}
+BODY = json_body(reference(PriceRequest), EXAMPLES | {name: example(name) for name in OPTIONS})
+
+router = APIRouter(prefix="/v1", tags=["prices"], responses=problems(413, 422, 503))
+
+
+def _plan_of(body: bytes, settings: Settings) -> Plan:
+    request = read_request(read_json(body))
+    if "max_seconds" in request.model_fields_set and request.max_seconds > settings.max_seconds:
+        raise RefusedError("max_seconds", f"should be at most {settings.max_seconds:g} on this server")
+    if request.max_seconds > settings.max_seconds:
+        request = request.model_copy(update={"max_seconds": settings.max_seconds})
+    return plan(request)
+
+
+async def _read_plan(body: bytes, settings: Settings) -> Plan:
+    return _plan_of(body, settings) if len(body) < LARGE_BODY else await run_in_threadpool(_plan_of, body, settings)
+
+
+def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = b"") -> Submission:
+    request = chosen.request
+    return Submission(
+        kind="price",
+        payload=request.model_dump_json(exclude={"label"}),
+        owner=owner,
+        queue=QUICK if chosen.seconds_with_greeks < QUICK_SECONDS else LONG,
+        label=request.label,
+        cache=cache_key(request, owner),
+        budget=request.max_seconds,
+        idempotency_key=key,
+        fingerprint=key and digest(json.dumps(read_json(body), sort_keys=True)),
+    )
+
+
+@router.post("/price", response_model=Result, responses={202: {"model": Job}}, openapi_extra=BODY)
+async def price(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
+    """Price one request. If that takes longer than `wait`, the reply is 202 with a job to poll."""
+    front, owner = front_of(http), owner_of(http)
+    chosen = await _read_plan(await body_of(http), front.settings)
+    request = chosen.request
+    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS:
+        result = drive(chosen, Control())
+        text = result.model_dump_json()
+        known = await front.remember(
+            cache_key(request, owner), request.max_seconds, text, budget_answered(request, result)
+        )
+        return json_reply(result_for(known, request.label, cached=True) if known else result)
+
+    answer = await front.answer(_submission(chosen, owner), wait)
+    if isinstance(answer, str):
+        return json_reply(result_for(answer, request.label, cached=True))
+    if answer.job.problem:
+        return problem_reply(answer.job.problem)
+    return json_reply(answer.job.result) if answer.job.result else job_reply(answer, HTTPStatus.ACCEPTED)
+
+
+@router.post("/jobs", status_code=HTTPStatus.ACCEPTED, response_model=Job, openapi_extra=BODY)
+async def submit(http: Request, idempotency_key: IdempotencyKey = None) -> Response:
+    """Start pricing a request, and return its job at once."""
+    front, body = front_of(http), await body_of(http)
+    submission = _submission(await _read_plan(body, front.settings), owner_of(http), idempotency_key, body)
+    return job_reply(await front.submit(submission), HTTPStatus.ACCEPTED)

@@ -1,0 +1,76 @@
+"""How often the reported error covers the truth: python -m benchmarks.honesty [--draws N] [--only TEXT]"""
+
+import argparse
+import importlib
+import math
+import pkgutil
+import sys
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+import tests.draws
+from workers.pricers import price
+
+FIRST_SEED = 1_000_000  # the tests use the first few hundred
+
+
+class Trial(NamedTuple):
+    family: str
+    seed: int
+    method: str
+    miss: float  # the distance to the truth, less the truth's uncertainty, over the reported error
+    slack: float  # the reported error over the distance; NaN where the truth is not sharp enough to tell
+    converged: bool
+
+
+def families():
+    modules = (
+        importlib.import_module(f"tests.draws.{found.name}") for found in pkgutil.iter_modules(tests.draws.__path__)
+    )
+    return {
+        f"{module.__name__.rpartition('.')[2]}.{family.__name__}": family
+        for module in modules
+        for family in getattr(module, "FAMILIES", ())
+    }
+
+
+def trial(family: str, seed: int) -> Trial:
+    request, truth, uncertainty = families()[family](np.random.default_rng(seed))
+    result = price(request)
+    distance = abs(result.price - truth)
+    slack = result.error / distance if distance > uncertainty else math.nan
+    return Trial(family, seed, result.method, (distance - uncertainty) / result.error, slack, result.converged)
+
+
+def row(name: str, trials: list[Trial]) -> str:
+    misses, slacks = np.array([t.miss for t in trials]), [t.slack for t in trials if not math.isnan(t.slack)]
+    slack = f"{np.median(slacks):.3g}" if slacks else "-"
+    covered, converged = np.mean(misses <= 1), np.mean([t.converged for t in trials])
+    return f"| {name} | {len(trials)} | {covered:.2%} | {max(misses.max(), 0):.2g} | {slack} | {converged:.1%} |"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=200, help="of each family")
+    parser.add_argument("--only", default="", help="only families whose name holds this; rows are then by family")
+    parser.add_argument("--seed", type=int, default=FIRST_SEED)
+    arguments = parser.parse_args()
+    jobs = [(name, arguments.seed + k) for k in range(arguments.draws) for name in families() if arguments.only in name]
+    with ProcessPoolExecutor() as pool:
+        trials = list(pool.map(trial, *zip(*jobs, strict=True), chunksize=4))
+    groups = defaultdict(list)
+    for done in trials:
+        groups[done.family if arguments.only else done.method].append(done)
+    print("| method | draws | covered | worst miss / error | median slack | converged |\n" + "| --- " * 6 + "|")
+    print(*(row(name, group) for name, group in sorted(groups.items())), row("all", trials), sep="\n")
+    missed = [done for done in trials if not done.miss <= 1]
+    for done in missed[:30]:
+        print(f"missed by {done.miss:.2g} times the error: {done.family}, seed {done.seed}")
+    return int(len(missed) > len(trials) / 1000)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Each module has `rows()`, which times our work beside a peer."""

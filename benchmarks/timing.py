@@ -1,0 +1,63 @@
+"""Timing two things in one run, and the table that compares them."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tests.references import case
+from workers.pricers import price
+
+MOST_SECONDS = 1.0  # of repeats, for one timing
+MOST_REPEATS = 200
+
+
+class Row(NamedTuple):
+    work: str
+    peer: str
+    ours: float  # seconds
+    theirs: float
+    target: float | None = None  # theirs / ours
+    note: str = ""
+
+    def __str__(self) -> str:
+        ratio = self.theirs / self.ours
+        target = "" if self.target is None else f"{self.target:.3g}×" + ("" if ratio >= self.target else ", missed")
+        return f"| {self.work} | {self.peer} | {duration(self.ours)} | {duration(self.theirs)} | {ratio:.3g}× | {target} | {self.note} |"
+
+
+HEADER = "| work | peer | ours | peer's | ratio | target | accuracy and memory |\n" + "| --- " * 7 + "|"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def fastest(work: Callable[[], object]) -> tuple[float, object]:
+    """The best of several runs, and what the work returned. Work that takes seconds runs once."""
+    times, began = [], time.perf_counter()
+    while len(times) < MOST_REPEATS and time.perf_counter() - began < MOST_SECONDS:
+        started = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - started)
+    return min(times), answer
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def against_reference(name: str, peer: str, peers_price: Callable[[dict], float], target: float) -> Row:
+    """One case of benchmark.jsonl, request to result."""
+    known = case("benchmark", name)
+    request, truth = known["request"], known["price"]
+    price(request)  # compiles
+    ours, result = fastest(lambda: price(request))
+    assert result.converged and abs(result.price - truth) <= result.error + known["uncertainty"], result
+    theirs, their_price = fastest(lambda: peers_price(request))
+    note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}; {peak_megabytes(lambda: price(request)):.2g} MB"
+    return Row(f"`{name}`", peer, ours, theirs, target, note)

@@ -1,0 +1,60 @@
+"""One subscription for a whole front end, which wakes the requests that wait on a record."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from redis import RedisError
+from redis.asyncio import Redis
+
+from workers.jobs.scripts import CHANGES
+
+RECONNECT_SECONDS = 0.25
+IDLE_SECONDS = 5.0  # a waiter looks again this often, in case a notice was lost
+
+
+class Watch:
+    def __init__(self) -> None:
+        self.changed = asyncio.Event()
+
+    async def pause(self, seconds: float = IDLE_SECONDS) -> None:
+        """Return at once if the record changed since the last pause, or else when it does or the time is up."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(seconds, IDLE_SECONDS)):
+                await self.changed.wait()
+        self.changed.clear()
+
+
+class Changes:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._watches: dict[str, set[Watch]] = {}
+
+    @contextmanager
+    def watching(self, name: str) -> Iterator[Watch]:
+        watch = Watch()
+        watches = self._watches.setdefault(name, set())
+        watches.add(watch)
+        try:
+            yield watch
+        finally:
+            watches.remove(watch)
+            if not watches:
+                del self._watches[name]
+
+    def _wake(self, *names: str) -> None:
+        for name in names:
+            for watch in self._watches.get(name, ()):
+                watch.changed.set()
+
+    async def listen(self) -> None:
+        """Runs until cancelled."""
+        while True:
+            with suppress(RedisError, OSError):
+                async with self._redis.pubsub() as subscription:
+                    await subscription.subscribe(CHANGES)
+                    while True:
+                        if message := await subscription.get_message(timeout=1.0):
+                            # On a new subscription anything may have been missed.
+                            self._wake(*([message["data"]] if message["type"] == "message" else self._watches))
+            await asyncio.sleep(RECONNECT_SECONDS)

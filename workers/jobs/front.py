@@ -1,0 +1,144 @@
+"""The store as a front end uses it: submit, read, wait, cancel. It keeps no state of its own."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic_core import from_json
+from redis import RedisError
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from schemas.problem import RefusedError
+from workers.jobs import scripts
+from workers.jobs.broker import LONG, make_celery, publish
+from workers.jobs.changes import Changes
+from workers.jobs.identity import code_version, digest, new_id
+from workers.jobs.records import Snapshot, snapshot_of
+from workers.jobs.scripts import STORE_TIMEOUT
+from workers.settings import MEGABYTE, Settings
+
+CONNECTIONS = 32
+
+
+@dataclass(frozen=True)
+class Submission:
+    kind: str
+    payload: str
+    owner: str
+    queue: str = LONG
+    label: str | None = None
+    cache: str | None = None  # with a cache key, identical submissions share work and results
+    budget: float = 0.0
+    idempotency_key: str | None = None
+    fingerprint: str | None = None  # of what the client sent under that key
+
+
+class Front:
+    def __init__(self, settings: Settings) -> None:
+        url = settings.redis_url.get_secret_value()
+        self.settings = settings
+        pool = BlockingConnectionPool.from_url(
+            url,
+            max_connections=CONNECTIONS,
+            timeout=STORE_TIMEOUT,
+            socket_timeout=STORE_TIMEOUT,
+            socket_connect_timeout=STORE_TIMEOUT,
+            decode_responses=True,
+            retry=Retry(NoBackoff(), 0),
+        )
+        self.redis: Any = Redis.from_pool(pool)
+        self.changes = Changes(self.redis)
+        self._celery = make_celery(url)
+        self._publisher = ThreadPoolExecutor(1, "publisher")  # publishing blocks
+        self._scripts: dict[str, Any] = {}
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        listener = asyncio.create_task(self.changes.listen())
+        try:
+            yield
+        finally:
+            listener.cancel()
+            await asyncio.gather(listener, return_exceptions=True)
+            self._publisher.shutdown()
+            await self.redis.aclose()
+
+    async def call(self, script: str, *texts: str | bytes, **named: Any) -> dict[str, Any]:
+        if script not in self._scripts:
+            self._scripts[script] = self.redis.register_script(scripts.source(script))
+        reply: dict[str, Any] = from_json(await self._scripts[script](args=[scripts.arguments(named), *texts]))
+        if "messages" in reply:
+            self._publisher.submit(publish, self._celery, reply["messages"])
+        return reply
+
+    async def _submit(self, submission: Submission, job_id: str, *, needs_no_job: bool) -> dict[str, Any]:
+        key = submission.idempotency_key
+        reply = await self.call(
+            "submit",
+            submission.payload,
+            id=job_id,
+            kind=submission.kind,
+            owner=submission.owner,
+            queue=submission.queue,
+            label=submission.label,
+            cache=submission.cache,
+            budget=submission.budget,
+            flight=submission.cache and f"{submission.cache}.{submission.budget}",
+            idempotency=None if key is None else digest(submission.owner, key),
+            fingerprint=submission.fingerprint,
+            needs_no_job=needs_no_job,
+            version=code_version(),
+            retention=self.settings.job_retention_seconds,
+        )
+        if reply.get("conflict"):
+            raise RefusedError("Idempotency-Key", "was already used for a different request")
+        return reply
+
+    async def submit(self, submission: Submission, wait: float = 0.0, job_id: str | None = None) -> Snapshot:
+        """The new job, as it stands when it ends or after `wait` seconds."""
+        reply = await self._submit(submission, job_id or new_id(), needs_no_job=False)
+        return await self.read(reply["id"], submission.owner, wait)
+
+    async def answer(self, submission: Submission, wait: float) -> str | Snapshot:
+        """A cached result, or else a job. One that ends in time is not kept, since no one will learn its id."""
+        reply = await self._submit(submission, new_id(), needs_no_job=True)
+        if "result" in reply:
+            return str(reply["result"])
+        snapshot = await self.read(reply["id"], submission.owner, wait)
+        if snapshot.has_ended:
+            await self.redis.delete(scripts.job_key(reply["id"]))
+        return snapshot
+
+    async def remember(self, cache: str, budget: float, result: str, answers: float) -> str | None:
+        """Cache a result, or return the one already there. A store that is down or full is no reason to fail."""
+        with suppress(RedisError, OSError):
+            limit = self.settings.cache_mb * MEGABYTE
+            reply = await self.call("remember", result, cache=cache, budget=budget, answers=answers, cache_bytes=limit)
+            return reply.get("result")
+        return None
+
+    async def read(self, job_id: str, owner: str, wait: float = 0.0) -> Snapshot:
+        deadline = time.monotonic() + wait
+        with self.changes.watching(job_id) as watch:
+            while True:
+                record = await self.redis.hgetall(scripts.job_key(job_id))
+                if record.get("owner") != owner:
+                    raise RefusedError("id", "no such job; it may have expired", status=404)
+                if "finished_at" in record or time.monotonic() >= deadline:
+                    return snapshot_of(job_id, record)
+                await watch.pause(deadline - time.monotonic())
+
+    async def cancel(self, job_id: str, owner: str) -> Snapshot:
+        await self.call("cancel", id=job_id, owner=owner)
+        return await self.read(job_id, owner)
+
+    async def live_workers(self) -> list[str]:
+        """Each as '<queue> <code version> <name>'."""
+        seconds, microseconds = await self.redis.time()
+        return list(await self.redis.zrangebyscore("sg:workers", seconds * 1000 + microseconds // 1000, "+inf"))

@@ -1,0 +1,140 @@
+-- Shared by every script: the records' keys, and the steps that several scripts take.
+-- A job is what a client sees. Work is one computation; identical jobs in flight share theirs.
+-- Each script gets one JSON object, `args`; docs/architecture.md describes the records.
+
+local args = cjson.decode(ARGV[1])
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local messages = {}  -- {work id, queue}, for the caller to publish
+
+local function job_key(id) return 'sg:job:' .. id end
+local function work_key(id) return 'sg:work:' .. id end
+local function jobs_key(id) return 'sg:jobs-of:' .. id end
+local function parts_key(id) return 'sg:parts:' .. id end
+local function backlog_key(id) return 'sg:backlog:' .. id end
+local function open_key(owner) return 'sg:open:' .. owner end
+local function flight_key(key) return 'sg:flight:' .. key end
+local function cache_key(key) return 'sg:cache:' .. key end
+
+local function fields(key, ...)
+  local names, found = {...}, {}
+  for i, value in ipairs(redis.call('HMGET', key, ...)) do found[names[i]] = value or nil end
+  return found
+end
+
+local function change_job(id, ...)
+  redis.call('HSET', job_key(id), ...)
+  redis.call('HINCRBY', job_key(id), 'revision', 1)
+  redis.call('PUBLISH', 'sg:changes', id)
+end
+
+local function change_jobs(work_id, ...)
+  for _, id in ipairs(redis.call('SMEMBERS', jobs_key(work_id))) do change_job(id, ...) end
+end
+
+local function end_job(id, status, ...)
+  local job = fields(job_key(id), 'owner', 'retention')
+  change_job(id, 'status', status, 'finished_at', now, ...)
+  redis.call('EXPIRE', job_key(id), job.retention)
+  redis.call('SREM', open_key(job.owner), id)
+end
+
+local function enqueue(id, queue)
+  redis.call('HSET', work_key(id), 'state', 'queued', 'queue', queue, 'sent_at', now)
+  redis.call('ZADD', 'sg:due', now + RESEND_MS, id)
+  messages[#messages + 1] = {id, queue}
+end
+
+local function leave_flight(id, flight)
+  if flight and redis.call('GET', flight_key(flight)) == id then redis.call('DEL', flight_key(flight)) end
+end
+
+-- Parts of dropped work find their parent gone when they next call, and drop themselves.
+local function drop_work(id)
+  leave_flight(id, redis.call('HGET', work_key(id), 'flight'))
+  redis.call('DEL', work_key(id), jobs_key(id), backlog_key(id), parts_key(id))
+  redis.call('ZREM', 'sg:due', id)
+end
+
+local function end_work(id, status, ...)
+  for _, job in ipairs(redis.call('SMEMBERS', jobs_key(id))) do end_job(job, status, ...) end
+  drop_work(id)
+end
+
+local function is_orphan(work)
+  if not work.parent then return false end
+  local parent = fields(work_key(work.parent), 'state', 'attempt')
+  return parent.state ~= 'waiting' or parent.attempt ~= work.parent_attempt
+end
+
+-- The work, if the caller's attempt still holds it.
+local function held(id, attempt)
+  local work = fields(work_key(id), 'state', 'attempt', 'parent', 'parent_attempt', 'slot', 'weight', 'queue', 'cache')
+  if work.state ~= 'running' or tonumber(work.attempt) ~= attempt then return nil end
+  if is_orphan(work) then
+    drop_work(id)
+    return nil
+  end
+  return work
+end
+
+local function fail(id, parent, problem)
+  if parent then drop_work(id) end
+  end_work(parent or id, 'failed', 'problem', problem)
+end
+
+-- Parts are queued a few at a time, so that two large jobs take turns.
+local function release_parts(id, count)
+  local parent = fields(work_key(id), 'attempt', 'version')
+  for _, text in ipairs(redis.call('LPOP', backlog_key(id), count) or {}) do
+    local part = cjson.decode(text)
+    local child = id .. '.' .. parent.attempt .. '.' .. part.slot
+    redis.call('HSET', work_key(child), 'format', FORMAT, 'kind', part.kind, 'payload', part.payload, 'slot', part.slot,
+      'weight', part.weight, 'parent', id, 'parent_attempt', parent.attempt, 'version', parent.version)
+    enqueue(child, 'long.' .. parent.version)
+  end
+end
+
+local function live_workers(role, version)
+  local count = 0
+  for _, name in ipairs(redis.call('ZRANGEBYSCORE', 'sg:workers', now, '+inf')) do
+    if string.find(name, role .. ' ' .. version, 1, true) == 1 then count = count + 1 end
+  end
+  return count
+end
+
+-- A cached entry is "<the largest budget it answers> <result>".
+local function cached(key, budget)
+  local entry = redis.call('GET', cache_key(key))
+  local gap = entry and string.find(entry, ' ', 1, true)
+  if gap and budget <= tonumber(string.sub(entry, 1, gap - 1)) then return string.sub(entry, gap + 1) end
+  return nil
+end
+
+local function uncache(key)
+  local size = redis.call('STRLEN', cache_key(key))
+  redis.call('DEL', cache_key(key))
+  redis.call('ZREM', 'sg:cached', key)
+  return redis.call('INCRBY', 'sg:cached-bytes', size > 0 and -size - CACHE_OVERHEAD or 0)
+end
+
+local function trim_cache(bytes, most)
+  while bytes > most do
+    local oldest = redis.call('ZRANGE', 'sg:cached', 0, 0)[1]
+    if not oldest then return redis.call('DEL', 'sg:cached-bytes') end
+    bytes = uncache(oldest)
+  end
+end
+
+local function cache(key, budget, result, most_bytes)
+  local entry = budget .. ' ' .. result
+  if redis.call('EXISTS', cache_key(key)) == 1 then uncache(key) end
+  redis.call('SET', cache_key(key), entry)
+  redis.call('ZADD', 'sg:cached', now, key)
+  trim_cache(redis.call('INCRBY', 'sg:cached-bytes', #entry + CACHE_OVERHEAD), most_bytes)
+end
+
+local function reply(value)
+  value.messages = #messages > 0 and messages or nil
+  return cjson.encode(value)
+end

@@ -1,0 +1,51 @@
+"""The Lua scripts through which every change to a job is made, each atomically and by Redis's clock."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json
+
+FORMAT = 1  # of stored records
+QUEUE_PREFIX = "sg:queue:"
+CHANGES = "sg:changes"  # the channel that carries the id of every job that changes
+MAX_ATTEMPTS = 3
+STORE_TIMEOUT = 3.0  # seconds
+
+CONSTANTS = {
+    "FORMAT": FORMAT,
+    "QUEUE_PREFIX": QUEUE_PREFIX,
+    "MAX_ATTEMPTS": MAX_ATTEMPTS,
+    "LEASE_MS": 10_000,
+    "ALIVE_MS": 4000,  # how long one heartbeat vouches for a worker
+    "GRACE_MS": 3000,  # three heartbeats
+    "SWEEP_MS": 500,
+    "SWEEP_BATCH": 1000,
+    "RESEND_MS": 3000,  # unclaimed this long with its queue empty, a message was lost
+    "LONG_WAIT_MS": 120_000,  # with its queue never empty, it is sent again this often
+    "PARTS_PER_WORKER": 2,
+    "CACHE_OVERHEAD": 300,  # bytes that Redis adds to an entry
+}
+# A full store takes nothing new, but work in hand must still be able to end, which frees memory.
+NEED_ROOM = ("submit", "remember")
+
+
+@cache
+def source(name: str) -> str:
+    folder = Path(__file__).parent / "lua"
+    header = "#!lua" if name in NEED_ROOM else "#!lua flags=allow-oom"
+    constants = [f"local {constant} = {value!r}" for constant, value in CONSTANTS.items()]
+    return "\n".join([header, *constants, (folder / "records.lua").read_text(), (folder / f"{name}.lua").read_text()])
+
+
+def arguments(named: dict[str, Any]) -> bytes:
+    """A script's `args`. What is None is left out, and so is nil there."""
+    return to_json({name: value for name, value in named.items() if value is not None})
+
+
+def job_key(job_id: str) -> str:
+    return f"sg:job:{job_id}"
+
+
+def parts_key(work_id: str) -> str:
+    return f"sg:parts:{work_id}"

@@ -1,0 +1,68 @@
+"""A Celery worker: a pool of processes that take ids from some queues and hand them to their `Runner`."""
+
+import os
+from contextlib import suppress
+from typing import Any
+
+from celery import signals
+from redis import RedisError
+
+from workers.jobs.broker import LONG, QUICK, TASK, make_celery
+from workers.jobs.identity import code_version, new_id
+from workers.jobs.runner import Runner
+from workers.jobs.scripts import QUEUE_PREFIX
+from workers.jobs.store import Store
+from workers.pricers.warm_up import load_when_compiled
+from workers.settings import Settings
+
+# Pool processes may be spawned rather than forked, and then know only their environment.
+ROLE_VARIABLE = "STRIKEGRID_WORKER_ROLE"
+LEAVING_SECONDS = 600
+
+settings = Settings()
+celery = make_celery(settings.redis_url.get_secret_value())
+celery.conf.imports = [__name__]
+_runners: list[Runner] = []
+
+
+def _role() -> list[str]:
+    """The worker's queue and its node's name."""
+    return os.environ[ROLE_VARIABLE].split()
+
+
+def _start_runner(**_: Any) -> None:
+    queue, node = _role()
+    _runners.append(Runner(Store(settings, celery), queue, node))
+    load_when_compiled()
+
+
+def _hand_back(**_: Any) -> None:
+    """On SIGTERM: the pool's processes see this at their next heartbeat, and requeue their work."""
+    with suppress(RedisError, OSError):
+        Store(settings, celery).redis.set(f"sg:leaving:{_role()[1]}", 1, ex=LEAVING_SECONDS)
+
+
+def work(work_id: str) -> None:
+    _runners[0].run(work_id)
+
+
+celery.task(name=TASK)(work)
+signals.worker_process_init.connect(_start_runner)
+signals.worker_shutting_down.connect(_hand_back)
+signals.setup_logging.connect(lambda **_: None, weak=False)  # ours stays as it is
+
+
+def run_worker(queue: str, processes: int) -> None:
+    """A long worker takes quick work too when it is idle; a quick worker takes nothing else."""
+    node = new_id()[:8]
+    os.environ[ROLE_VARIABLE] = f"{queue} {node}"
+    queues = [QUICK] if queue == QUICK else [QUICK, LONG, f"{LONG}.{code_version()}"]
+    celery.Worker(
+        hostname=f"{queue}@{node}",
+        queues=[QUEUE_PREFIX + name for name in queues],
+        concurrency=processes,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    ).start()
