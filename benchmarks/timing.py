@@ -23,7 +23,8 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         ratio = self.theirs / self.ours
         target = "" if self.target is None else f"{self.target:.3g}×" + ("" if ratio >= self.target else ", missed")
-        return f"| {self.work} | {self.peer} | {duration(self.ours)} | {duration(self.theirs)} | {ratio:.3g}× | {target} | {self.note} |"
+        times = duration(self.ours), duration(self.theirs), f"{ratio:.3g}×" if ratio < 100 else f"{ratio:.0f}×"
+        return "| " + " | ".join([self.work, self.peer, *times, target, self.note]) + " |"
 
 
 HEADER = "| work | peer | ours | peer's | ratio | target | accuracy and memory |\n" + "| --- " * 7 + "|"
@@ -59,5 +60,6 @@ def against_reference(name: str, peer: str, peers_price: Callable[[dict], float]
     ours, result = fastest(lambda: price(request))
     assert result.converged and abs(result.price - truth) <= result.error + known["uncertainty"], result
     theirs, their_price = fastest(lambda: peers_price(request))
-    note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}; {peak_megabytes(lambda: price(request)):.2g} MB"
+    memory = peak_megabytes(lambda: price(request))
+    note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}; {memory:.2g} MB"
     return Row(f"`{name}`", peer, ours, theirs, target, note)

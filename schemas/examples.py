@@ -28,11 +28,19 @@ OPTIONS = {
 _MARKET = {"spot": 100, "rate": 0.03}
 MODELS: dict[str, Json] = {
     "black_scholes": {"type": "black_scholes", **_MARKET, "volatility": 0.2},
+    "merton": {
+        "type": "merton",
+        **_MARKET,
+        "volatility": 0.2,
+        "jump_intensity": 0.5,
+        "jump_mean": -0.1,
+        "jump_volatility": 0.15,
+    },
 }
 
 
 def several_assets(model: Json, assets: int) -> Json:
-    if assets == 1:
+    if assets == 1 or "spot" not in model:
         return model
     return model | {"spot": [100, 95, 110, 105, 90][:assets], "correlation": 0.5}
 

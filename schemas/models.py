@@ -1,6 +1,7 @@
 """The models: how the underlying moves. Drifts are risk-neutral, with jumps compensated."""
 
 import math
+from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -12,36 +13,44 @@ from schemas.limits import MAX_DIVIDENDS, MAX_VOLATILITY
 
 Correlation = Annotated[float, Field(ge=-1 - ROUNDING, le=1 + ROUNDING)]
 Loading = Annotated[float, Field(ge=-MAX_VOLATILITY, le=MAX_VOLATILITY)]
+Intensity = Annotated[float, Field(ge=0, le=1e5)]
+MAX_LOG_JUMP = 10.0
+MAX_JUMP_VOLATILITY = 3.0
 
 
-class AssetModel(Schema):
-    per_asset: ClassVar[tuple[str, ...]] = ("dividend_yield",)
-    takes_several: ClassVar[bool] = False
+class Dynamics(Schema):
+    """What pricers and Greeks ask of every model."""
+
+    greeks: ClassVar[tuple[str, ...]] = ("delta", "gamma", "vega", "theta", "rho")  # those that have a meaning
 
     type: str
-    spot: PerAsset[Price]
-    """Today's price; a list makes it a model of several assets."""
-    rate: RateOrCurve = 0.0
-    """Continuously compounded."""
-    dividend_yield: PerAsset[RateOrCurve] = 0.0
-    """Continuously compounded; the foreign rate for FX."""
-    underlying: AnyCase[Literal["spot", "future"]] = "spot"
-    """A futures price has no carry at any rate."""
-    dividends: Annotated[list[Dividend], Field(max_length=MAX_DIVIDENDS)] | None = None
-    """Cash dividends, on one asset."""
 
     @property
     def assets(self) -> int:
-        return len(self.spot) if isinstance(self.spot, list) else 1
+        return len(self.levels())
+
+    @property
+    def lists_greeks(self) -> bool:
+        return self.assets > 1
+
+    @abstractmethod
+    def levels(self) -> list[float]:
+        """Today's spots or state: what delta is the derivative in."""
+
+    @abstractmethod
+    def with_levels(self, levels: list[float]) -> Self: ...
 
     def each(self, field: str) -> list[Any]:
-        """A per-asset field, with one entry for each asset."""
-        value = getattr(self, field)
+        """A per-asset field, with one entry for each asset; 0 where the model has no such field."""
+        value = getattr(self, field, 0.0)
         return value if isinstance(value, list) else [value] * self.assets
+
+    def with_rate(self, shift: float) -> Self:
+        return self.model_copy(update={"rate": shifted(self.each("rate")[0], shift)})
 
     def diffusion(self) -> list[float | Curve]:
         """Each asset's constant or deterministic Brownian volatility."""
-        return [0.0]
+        return [0.0] * self.assets
 
     def variance_beyond_diffusion(self, time: float, asset: int) -> float:
         """What jumps or a random volatility add to the log return's variance, roughly."""
@@ -57,6 +66,36 @@ class AssetModel(Schema):
         levels = self.diffusion()
         levels[asset] = shifted(levels[asset], shift)
         return self.model_copy(update={"volatility": levels})
+
+
+class AssetModel(Dynamics):
+    per_asset: ClassVar[tuple[str, ...]] = ("dividend_yield",)
+    takes_several: ClassVar[bool] = False
+
+    spot: PerAsset[Price]
+    """Today's price; a list makes it a model of several assets."""
+    rate: RateOrCurve = 0.0
+    """Continuously compounded."""
+    dividend_yield: PerAsset[RateOrCurve] = 0.0
+    """Continuously compounded; the foreign rate for FX."""
+    underlying: AnyCase[Literal["spot", "future"]] = "spot"
+    """A futures price has no carry at any rate."""
+    dividends: Annotated[list[Dividend], Field(max_length=MAX_DIVIDENDS)] | None = None
+    """Cash dividends, on one asset."""
+
+    @property
+    def assets(self) -> int:
+        return len(self.spot) if isinstance(self.spot, list) else 1
+
+    @property
+    def lists_greeks(self) -> bool:
+        return isinstance(self.spot, list)
+
+    def levels(self) -> list[float]:
+        return self.each("spot")
+
+    def with_levels(self, levels: list[float]) -> Self:
+        return self.model_copy(update={"spot": levels})
 
     @model_validator(mode="after")
     def _check_assets(self) -> Self:
@@ -119,3 +158,27 @@ class BlackScholes(Diffusion):
     """Lognormal prices."""
 
     type: AnyCase[Literal["black_scholes"]]
+
+
+class Merton(Diffusion):
+    """Black-Scholes with lognormal jumps. Several assets jump at the same moments."""
+
+    per_asset: ClassVar[tuple[str, ...]] = (*Diffusion.per_asset, "jump_mean", "jump_volatility")
+
+    type: AnyCase[Literal["merton"]]
+    jump_intensity: Intensity
+    """Jumps a year."""
+    jump_mean: PerAsset[Annotated[float, Field(ge=-MAX_LOG_JUMP, le=MAX_LOG_JUMP)]]
+    """Of the log jump."""
+    jump_volatility: PerAsset[Annotated[float, Field(ge=0, le=MAX_JUMP_VOLATILITY)]]
+    """The log jump's standard deviation."""
+    jump_correlation: NumberOrMatrix[Correlation] = 0.0
+
+    def variance_beyond_diffusion(self, time: float, asset: int) -> float:
+        mean, deviation = self.each("jump_mean")[asset], self.each("jump_volatility")[asset]
+        return self.jump_intensity * time * (mean**2 + deviation**2)
+
+    @model_validator(mode="after")
+    def _check_jumps(self) -> Self:
+        check_correlation("jump_correlation", self.jump_correlation, self.assets)
+        return self

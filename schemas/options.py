@@ -1,11 +1,13 @@
 """The options: what is paid, and when."""
 
+import math
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from schemas.base import Amount, AnyCase, AssetList, FieldError, Price, Schema, SignedAmount
 from schemas.limits import MAX_DATES
+from schemas.models import AssetModel, Dynamics
 from schemas.times import Schedule, ScheduleOrContinuous, Time, check_schedule, times_of
 
 Aggregate = AnyCase[Literal["arithmetic", "geometric", "max", "min"]]
@@ -14,6 +16,7 @@ MAX_GEOMETRIC_POWER = 10.0  # the sum of a geometric basket's weights' sizes
 
 class Contract(Schema):
     schedule_field: ClassVar[str | None] = None
+    floor: ClassVar[float] = 0.0  # the least that it can be worth
 
     type: str
     maturity: Time
@@ -37,6 +40,16 @@ class Contract(Schema):
         if self.schedule_field:
             check_schedule(self.schedule_field, self.schedule, self.maturity)
         return self
+
+    def ceiling(self, share: float) -> float:
+        """The most that it can be worth, given today's value of the first asset at maturity."""
+        return math.inf
+
+    def check_model(self, model: Dynamics) -> None:
+        """Raises `FieldError`, with the field named from the top of the request, if the two do not fit."""
+        if not isinstance(model, AssetModel):
+            raise FieldError("model.type", f"a {self.type} option needs a model with a spot, which {model.type} is not")
+        self.check_assets(model.assets)
 
     def check_assets(self, assets: int) -> None:
         if assets > 1:

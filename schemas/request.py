@@ -10,13 +10,13 @@ from schemas.base import AnyCase, FieldError, Schema, by_type, type_name
 from schemas.curves import Curve
 from schemas.limits import LARGEST_AMOUNT, MAX_GROWTH, MAX_LABEL_LENGTH, MAX_SECONDS
 from schemas.methods import Auto, Method
-from schemas.models import BlackScholes
+from schemas.models import BlackScholes, Merton
 from schemas.options import Asian, Barrier, Basket, Digital, Lookback, Vanilla
 from schemas.problem import validate
 from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
 
 Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback
-Model = BlackScholes
+Model = BlackScholes | Merton
 Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
 GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")
 DEFAULT_SECONDS = 30.0
@@ -80,7 +80,10 @@ class PriceRequest(Schema):
 
     @model_validator(mode="after")
     def _check_pair(self) -> Self:
-        self.option.check_assets(self.model.assets)
+        self.option.check_model(self.model)
+        for name in self.greeks:
+            if name not in self.model.greeks:
+                raise FieldError("greeks", f"{self.model.type} has no {name}; it has {', '.join(self.model.greeks)}")
         for field in ("rate", "dividend_yield"):
             for rate in self.model.each(field):
                 largest = max(map(abs, rate.values)) if isinstance(rate, Curve) else abs(rate)

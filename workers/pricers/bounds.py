@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schemas.options import Aggregated, Asian, Barrier, Digital, Lookback, Weighted
+from schemas.options import Aggregated, Asian, Barrier, CallOrPut, Digital, Lookback, Weighted
 from workers.pricers.interface import Task
 
 SAFETY = 1 + 1e-12  # for the rounding of the bounds themselves
@@ -14,6 +14,8 @@ SAFETY = 1 + 1e-12  # for the rounding of the bounds themselves
 def floor_of(task: Task[Any]) -> float:
     """0 for an option that cannot be worth less than nothing."""
     option = task.option
+    if not isinstance(option, CallOrPut):
+        return option.floor
     if isinstance(option, Digital) and option.pays == "asset" and min(option.weights or [1]) < 0:
         return -ceiling_of(task)
     if isinstance(option, Lookback) and option.strike is None and isinstance(option.monitoring, list):
@@ -24,6 +26,8 @@ def floor_of(task: Task[Any]) -> float:
 def ceiling_of(task: Task[Any]) -> float:
     """The most that the assets and the cash in the payoff can be worth; infinite where that is unknown."""
     option, market = task.option, task.market
+    if not isinstance(option, CallOrPut):
+        return option.ceiling(market.spot * math.exp(-market.yields[0](task.maturity)))
     times = np.array(market.knots(0.0, task.maturity))
     is_early = not option.is_european or isinstance(option, Barrier)
     discounts = np.exp(-market.interest(times)) if is_early else np.full(times.size, market.discount(task.maturity))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from schemas.curves import shifted
 from workers.pricers.interface import Task
 from workers.pricers.market import Market
 
@@ -34,11 +33,11 @@ def _log_scale(task: Task[Any], time: float, asset: int) -> float:
 
 def with_spots(task: Task[Any], shifts: dict[int, float]) -> Task[Any]:
     spots = [spot + shifts.get(asset, 0.0) for asset, spot in enumerate(task.market.spots)]
-    return _with_model(task, task.market.model.model_copy(update={"spot": spots}))
+    return _with_model(task, task.market.model.with_levels(spots))
 
 
 def spot_scale(task: Task[Any], asset: int) -> float:
-    return task.market.spots[asset] * _log_scale(task, _first_date(task), asset)
+    return (abs(task.market.spots[asset]) or 1.0) * _log_scale(task, _first_date(task), asset)
 
 
 def volatility(task: Task[Any], asset: int) -> Direction:
@@ -54,7 +53,7 @@ def rate(task: Task[Any]) -> Direction:
     model = task.market.model
     scale = min(_log_scale(task, task.maturity, asset) for asset in range(task.market.assets))
     return Direction(
-        lambda shift: _with_model(task, model.model_copy(update={"rate": shifted(model.rate, shift)})),
+        lambda shift: _with_model(task, model.with_rate(shift)),
         scale=min(scale / (task.maturity or 1.0), 1.0),
     )
 

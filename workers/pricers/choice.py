@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import Any, NamedTuple
 
+from schemas.models import AssetModel
 from schemas.options import Aggregated, Asian, Barrier, Digital, Vanilla, Weighted
 from schemas.problem import RefusedError
 from schemas.request import Option, PriceRequest
@@ -24,6 +25,7 @@ class Plan(NamedTuple):
     task: Task[Any]
     pricers: list[PricerType]
     seconds: float  # roughly, by the first pricer
+    share: float = DEFAULT_TOLERANCE  # of the first estimate, where that sets the tolerance
 
     @property
     def is_bounded(self) -> bool:
@@ -43,17 +45,17 @@ def plan(request: PriceRequest) -> Plan:
     """Raises `RefusedError` if the method asked for, or every method, cannot price the request."""
     market = Market(request.model)
     option = _simplest_form(request.option, market)
-    size = underlying_size(option, market)
+    share, size = DEFAULT_TOLERANCE, underlying_size(option, market)
     task = Task(option, market, request.tolerance or DEFAULT_TOLERANCE * size, request.method)
     able = _able(task, request.method.type)
     if not able:
         raise _refusal(task, request.method.type)
-    if is_certain(task) and able[0][1].method != Certain.method:
+    if option.type in Certain.options and is_certain(task) and able[0][1].method != Certain.method:
         return Plan(request, task, [Certain], 0.0)  # a grid cannot be laid on a single path
-    if request.tolerance is None and all(pricer.is_coarse for _, pricer in able):
-        task.tolerance = COARSE_TOLERANCE * size
+    if request.tolerance is None and all(pricer.is_coarse_on(task) for _, pricer in able):
+        share, task.tolerance = COARSE_TOLERANCE, COARSE_TOLERANCE * size
         able = _able(task, request.method.type)
-    return Plan(request, task, [pricer for _, pricer in able], able[0][0])
+    return Plan(request, task, [pricer for _, pricer in able], able[0][0], share)
 
 
 def _able(task: Task[Any], method: str) -> list[tuple[float, PricerType]]:
@@ -108,6 +110,8 @@ def _simplest_form(option: Option, market: Market) -> Option:
 
 
 def underlying_size(option: Option, market: Market) -> float:
+    if not isinstance(market.model, AssetModel):
+        return math.inf
     if isinstance(option, Digital) and option.pays == "cash":
         return option.cash or 1.0
     if not isinstance(option, Weighted):

@@ -6,6 +6,7 @@ from typing import Any
 
 from kernels.estimate import Estimate
 from schemas.options import Lookback
+from schemas.problem import RefusedError
 from schemas.result import Result
 from workers.pricers.bounds import ceiling_of, floor_of
 from workers.pricers.choice import Plan
@@ -82,7 +83,9 @@ class _Race:
                 if self.control.deadline == math.inf and not attempt.pricer.is_bounded and self._has_an_answer():
                     self.control.deadline = self.budget
                 attempt.advance()
-                if attempt.estimate.error <= self.task.tolerance:
+                if self.task.tolerance == math.inf and attempt.estimate.error < math.inf:
+                    self.task.tolerance = self.plan.share * (abs(attempt.estimate.value) or 1.0)
+                if attempt.estimate.error <= self.task.tolerance < math.inf:
                     return
                 if attempt.has_ended and attempt.pricer.limit is None:
                     return  # only rounding is left, and no other method has less
@@ -114,7 +117,7 @@ def drive(plan: Plan, control: Control) -> Result:
     pricer, estimate = best.pricer, best.estimate
     estimate = estimate.within(floor_of(task), math.inf if estimate.error <= task.tolerance else ceiling_of(task))
     if not math.isfinite(estimate.error):
-        raise ArithmeticError(f"{pricer.method} found no finite estimate")
+        raise RefusedError("model", f"{pricer.method} finds no finite price: {pricer.limit or 'the numbers overflow'}")
 
     warnings = [*_input_warnings(plan), *pricer.warnings]
     if estimate.error > task.tolerance:

@@ -16,7 +16,7 @@ from workers.pricers.interface import LevelUnavailableError, Pricer, SpotGreeks,
 
 ACCURACY = 1e-4  # of a Greek's largest entry
 AGREEMENT = 0.3 * ACCURACY  # between two levels
-NOISE = 1e-13  # of the underlying's size: a Greek that moves the price by less counts as 0
+NOISE = 1e-11  # of the underlying's size: a Greek that moves the price by less counts as 0
 # Shares of an input's scale. Levels alternate between them, so that agreement also rules out a step too wide.
 STEPS = (1e-3, 2e-3)
 MOST_LEVELS = 12
@@ -95,8 +95,8 @@ def _first_level(pricer: Pricer[Any], names: list[Greek], price_seconds: float) 
 
 
 def _noise(name: Greek, task: Task[Any]) -> float:
-    spot = max(task.market.spots)
-    return NOISE * {"delta": 1.0, "gamma": 1.0 / spot}.get(name, spot) * 1e3
+    spot = max(map(abs, task.market.spots)) or 1.0
+    return NOISE * {"delta": 1.0, "gamma": 1.0 / spot}.get(name, spot)
 
 
 def compute_greeks(
@@ -133,7 +133,7 @@ def compute_greeks(
             warnings.append(f"{name} may be off by more than {ACCURACY:g} of its size{extent}")
     if caveat := pricer.caveat_on_greeks():
         warnings.append(caveat)
-    is_list = isinstance(pricer.task.market.model.spot, list)
+    is_list = pricer.task.market.model.lists_greeks
     return {
         name: (latest[name] + 0.0).tolist() if is_list else latest[name].item() + 0.0
         for name in names

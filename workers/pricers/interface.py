@@ -21,7 +21,7 @@ SpotGreeks = tuple[Floats, Floats]  # delta (assets,) and gamma (assets, assets)
 class Task(Generic[Priced]):
     option: Priced
     market: Market
-    tolerance: float
+    tolerance: float  # infinite until the first estimate, where the default is a share of that
     method: Schema
 
     @property
@@ -74,9 +74,13 @@ class Pricer(ABC, Generic[Priced]):
                 "rate" if market.interest.pillars else "volatility" if market.variances[0].pillars else "dividend_yield"
             )
             return Objection(f"model.{curved}", "does not price this option on curves")
-        if not cls.takes_dividends and market.model.dividends and market.dividends(task.maturity):
+        if not cls.takes_dividends and market.dividends(task.maturity):
             return Objection("model.dividends", "does not price this option with cash dividends")
         return cls.cost(task)
+
+    @classmethod
+    def is_coarse_on(cls, task: Task[Any]) -> bool:
+        return cls.is_coarse
 
     @classmethod
     @abstractmethod

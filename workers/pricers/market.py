@@ -12,7 +12,7 @@ from kernels.arrays import Floats
 from kernels.estimate import EPSILON
 from schemas.curves import Curve
 from schemas.limits import MAX_YEARS
-from schemas.models import AssetModel
+from schemas.models import Dynamics
 from schemas.times import SAME_TIME
 
 Times = TypeVar("Times", float, Floats)
@@ -87,12 +87,13 @@ class Correlation:
 class Market:
     """A model's spots, rates and diffusion. `age` moves today forward along the curves, for theta."""
 
-    def __init__(self, model: AssetModel, age: float = 0.0, correlation: Correlation | None = None) -> None:
+    def __init__(self, model: Dynamics, age: float = 0.0, correlation: Correlation | None = None) -> None:
         self.model, self.age = model, age
-        self.spots: list[float] = model.each("spot")
+        self.spots = model.levels()
         self.spot, self.assets = self.spots[0], len(self.spots)
-        self.interest = Term(model.rate, 1, age)
-        is_future = model.underlying == "future"
+        self.interest = Term(getattr(model, "rate", 0.0), 1, age)
+        self._dividends = getattr(model, "dividends", None) or ()
+        is_future = getattr(model, "underlying", None) == "future"
         self.yields = [self.interest if is_future else Term(given, 1, age) for given in model.each("dividend_yield")]
         self.variances = [Term(given, 2, age) for given in model.diffusion()]
         self.pillars = sorted(
@@ -134,7 +135,7 @@ class Market:
     def dividends(self, horizon: float) -> list[tuple[float, float]]:
         """(time, amount) of the cash dividends up to the horizon, in order, one for each time."""
         merged: list[tuple[float, float]] = []
-        for time, amount in sorted((paid.time - self.age, paid.amount) for paid in self.model.dividends or ()):
+        for time, amount in sorted((paid.time - self.age, paid.amount) for paid in self._dividends):
             if amount and time <= horizon + SAME_TIME:
                 before = merged.pop()[1] if merged and time - merged[-1][0] <= SAME_TIME else 0.0
                 merged.append((min(time, horizon), before + amount))

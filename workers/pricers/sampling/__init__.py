@@ -1,0 +1,1 @@
+"""The `monte_carlo` and `quasi_monte_carlo` methods."""
