@@ -63,3 +63,10 @@ def against_reference(name: str, peer: str, peers_price: Callable[[dict], float]
     memory = peak_megabytes(lambda: price(request))
     note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}; {memory:.2g} MB"
     return Row(f"`{name}`", peer, ours, theirs, target, note)
+
+
+def cheapest(name: str, settings: dict[str, Callable[[dict], float]]) -> tuple[str, Callable[[dict], float]]:
+    """The first of a peer's settings, cheapest first, whose price is within the case's tolerance."""
+    known = case("benchmark", name)
+    request = known["request"]
+    return next(item for item in settings.items() if abs(item[1](request) - known["price"]) <= request["tolerance"])

@@ -16,13 +16,20 @@ def _call(kind: str, assets: int = 1, **fields: Any) -> Sample:
 
 OPTIONS = {
     "European vanilla": _call("vanilla"),
+    "Bermudan vanilla": _call("vanilla", right="put", exercise="bermudan", exercise_dates=12),
+    "American vanilla": _call("vanilla", right="put", exercise="american"),
     "digital": _call("digital"),
     "arithmetic basket": _call("basket", 3),
     "geometric basket": _call("basket", 3, aggregate="geometric"),
+    "best-of basket": _call("basket", 3, aggregate="max"),
+    "Bermudan basket": _call("basket", 2, right="put", exercise="bermudan", exercise_dates=4),
+    "American basket": _call("basket", 2, right="put", exercise="american"),
     "basket digital": _call("digital", 3),
     "geometric Asian": _call("asian", average="geometric", fixings=12),
     "continuous barrier": _call("barrier", knock="out", lower=85),
+    "discrete barrier": _call("barrier", knock="out", lower=85, monitoring=12),
     "continuous lookback": _call("lookback"),
+    "discrete lookback": _call("lookback", monitoring=12),
 }
 
 _MARKET = {"spot": 100, "rate": 0.03}
@@ -36,7 +43,22 @@ MODELS: dict[str, Json] = {
         "jump_mean": -0.1,
         "jump_volatility": 0.15,
     },
+    "kou": {
+        "type": "kou",
+        **_MARKET,
+        "volatility": 0.2,
+        "jump_intensity": 1,
+        "up_probability": 0.3,
+        "up_rate": 20,
+        "down_rate": 10,
+    },
+    "variance_gamma": {"type": "variance_gamma", **_MARKET, "sigma": 0.2, "nu": 0.1, "theta": -0.15},
+    "nig": {"type": "nig", **_MARKET, "alpha": 15, "beta": -5, "delta": 0.5},
+    "cgmy": {"type": "cgmy", **_MARKET, "c": 0.3, "g": 6, "m": 10, "y": 0.8},
+    "heston": {"type": "heston", **_MARKET, "v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.5, "rho": -0.7},
 }
+CURVE = {"times": [0.5, 1], "values": [0.02, 0.03]}
+DIVIDENDS = [{"time": 0.4, "amount": 1}]
 
 
 def several_assets(model: Json, assets: int) -> Json:
@@ -45,7 +67,8 @@ def several_assets(model: Json, assets: int) -> Json:
     return model | {"spot": [100, 95, 110, 105, 90][:assets], "correlation": 0.5}
 
 
-def example(option: str, model: str = "black_scholes", **fields: Any) -> Json:
+def example(option: str, model: str = "black_scholes", *, dividends: bool = False, **fields: Any) -> Json:
     """A whole request, from the samples of these names."""
     sample = OPTIONS[option]
-    return {"option": sample.option, "model": several_assets(MODELS[model], sample.assets), **fields}
+    market = several_assets(MODELS[model], sample.assets) | ({"dividends": DIVIDENDS} if dividends else {})
+    return {"option": sample.option, "model": market, **fields}

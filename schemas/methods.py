@@ -1,12 +1,20 @@
 """The methods, with the settings that a client may force."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
-from schemas.base import AnyCase, Schema
+from schemas.base import AnyCase, FieldError, Schema
 from schemas.times import WHOLE
 
+
+def _power_of_two(number: int) -> int:
+    if number < 1 or number & (number - 1):
+        raise ValueError("should be a power of two")
+    return number
+
+
+PowerOfTwo = Annotated[int, WHOLE, AfterValidator(_power_of_two)]
 Seed = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
 
 
@@ -30,6 +38,29 @@ class SparseGrid(Schema):
     """The factor integrated exactly: along the payoff's gradient, or Bayer's, which moves all assets alike."""
 
 
+class Conv(Schema):
+    """Convolution by Fourier transform. Left alone, it chooses its own grids."""
+
+    type: AnyCase[Literal["conv"]]
+    variant: AnyCase[Literal["full", "split", "combination"]] | None = None
+    """On several assets: one grid, one grid in independent parts, or the sparse-grid combination technique."""
+    points: Annotated[PowerOfTwo, Field(ge=8, le=2**18)] | None = None
+    """Along each axis of the finest grid, or of the grid that a combination mimics."""
+    parts: Annotated[PowerOfTwo, Field(le=2**12)] | None = None
+    """That a split grid is cut into."""
+    coarsest_points: Annotated[PowerOfTwo, Field(le=64)] | None = None
+    """The fewest along any axis of a combination's sub-grids."""
+
+    @model_validator(mode="after")
+    def _check_variant(self) -> Self:
+        for field, variant in (("parts", "split"), ("coarsest_points", "combination")):
+            if getattr(self, field) and self.variant != variant:
+                raise FieldError(field, f"needs the variant '{variant}'")
+        if self.points and self.points < (self.coarsest_points or 0):
+            raise FieldError("points", "should be at least coarsest_points")
+        return self
+
+
 class MonteCarlo(Schema):
     """Pseudo-random sampling, with an error at 99.9 % confidence."""
 
@@ -45,4 +76,4 @@ class QuasiMonteCarlo(Schema):
     sequence: AnyCase[Literal["sobol", "halton"]] = "sobol"
 
 
-Method = Auto | ClosedForm | SparseGrid | QuasiMonteCarlo | MonteCarlo
+Method = Auto | ClosedForm | SparseGrid | Conv | QuasiMonteCarlo | MonteCarlo

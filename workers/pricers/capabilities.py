@@ -5,14 +5,11 @@ from functools import cache
 from itertools import product
 from typing import Any
 
-from schemas.examples import MODELS, OPTIONS, several_assets
+from schemas.examples import CURVE, DIVIDENDS, MODELS, OPTIONS, several_assets
 from schemas.problem import RefusedError
 from schemas.request import read_request
 from schemas.result import Capability
 from workers.pricers.choice import methods_for, plan
-
-CURVE = {"times": [0.5, 1], "values": [0.02, 0.03]}
-DIVIDENDS = [{"time": 0.4, "amount": 1}]
 
 
 def _methods(option: dict[str, Any], model: dict[str, Any]) -> list[str]:

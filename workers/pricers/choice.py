@@ -46,7 +46,7 @@ def plan(request: PriceRequest) -> Plan:
     market = Market(request.model)
     option = _simplest_form(request.option, market)
     share, size = DEFAULT_TOLERANCE, underlying_size(option, market)
-    task = Task(option, market, request.tolerance or DEFAULT_TOLERANCE * size, request.method)
+    task = Task(option, market, request.tolerance or DEFAULT_TOLERANCE * size, request.method, bool(request.greeks))
     able = _able(task, request.method.type)
     if not able:
         raise _refusal(task, request.method.type)

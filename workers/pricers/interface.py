@@ -23,6 +23,7 @@ class Task(Generic[Priced]):
     market: Market
     tolerance: float  # infinite until the first estimate, where the default is a share of that
     method: Schema
+    wants_greeks: bool = False
 
     @property
     def maturity(self) -> float:

@@ -47,3 +47,17 @@ def asian_payoff(option: Asian, average: Floats, last: Floats) -> Floats:
 
 def lookback_payoff(option: Lookback, extreme: Floats, last: Floats) -> Floats:
     return option.sign * (last - extreme) if option.strike is None else struck_payoff(option, extreme)
+
+
+def gearing_and_cash(option: Any) -> tuple[float, float]:
+    """The payoff as gearing * gain + cash wherever the gain, sign * (underlying - strike), is positive."""
+    if not isinstance(option, Digital):
+        return 1.0, 0.0
+    return (0.0, option.cash) if option.pays == "cash" else (option.sign, option.strike)
+
+
+def product_greeks(slope: float, bend: float, powers: list[float], spots: list[float]) -> tuple[Floats, Floats]:
+    """Delta and gamma of a price V(P), from P V' and P^2 V'', where P is a product of the spots' powers."""
+    shares = np.divide(powers, spots)
+    square = np.outer(shares, shares)
+    return slope * shares, bend * square + slope * (square - np.diag(shares / spots))

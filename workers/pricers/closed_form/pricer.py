@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from kernels.closed_form.tracked import Tracked
 from kernels.estimate import Estimate
 from schemas.options import Asian, Barrier, CallOrPut, Lookback, Monitored
 from workers.pricers.closed_form import formulas
 from workers.pricers.closed_form.certain import NO_RANDOMNESS, is_certain
 from workers.pricers.interface import Objection, Pricer, SpotGreeks, Task
+from workers.pricers.payoffs import product_greeks
 
 SECONDS = 5e-5
 SECONDS_PER_INPUT = 3e-7  # fixing, or pair of assets
@@ -75,10 +74,7 @@ class ClosedForm(Pricer[CallOrPut]):
     def spot_greeks(self, level: int) -> SpotGreeks:
         function, base, totals, powers = self.formula
         value = function(Tracked(base.value, base.error, slope=base.value), *totals)
-        spots = np.array(self.task.market.spots)
-        shares = np.array(powers) / spots
-        square = np.outer(shares, shares)
-        return value.slope * shares, value.curvature * square + value.slope * (square - np.diag(shares / spots))
+        return product_greeks(value.slope, value.curvature, powers, self.task.market.spots)
 
     def caveat_on_greeks(self) -> str | None:
         return NO_RANDOMNESS if self.formula.totals[1].value < VANISHING_VARIANCE else None

@@ -14,8 +14,9 @@ from kernels.lognormal_sum.smoothing import Smoothed
 from kernels.quadrature.adaptive import ROUGH, SMOOTH, AdaptiveGrid
 from schemas.examples import example
 from schemas.methods import SparseGrid
-from schemas.options import CallOrPut, Digital, Weighted
+from schemas.options import CallOrPut, Weighted
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.payoffs import gearing_and_cash
 
 SMOOTH_BELOW = 0.4  # an integrand's roughness
 LARGEST_DEVIATION = 20.0  # of one term; beyond it the integrand overflows
@@ -28,11 +29,8 @@ SECONDS_PER_TERM = 4e-8  # at one point
 def claim_of(task: Task[Any]) -> Claim:
     option, market = task.option, task.market
     weights = option.weights_for(market.assets) if isinstance(option, Weighted) else [1.0]
-    gearing, cash = 1.0, 0.0
-    if isinstance(option, Digital):
-        gearing, cash = (0.0, option.cash) if option.pays == "cash" else (option.sign, option.strike)
     means = np.array(weights) * market.forwards(task.maturity)
-    return struck_sum(means, market.loadings(0.0, task.maturity), option.strike, option.sign, gearing, cash)
+    return struck_sum(means, market.loadings(0.0, task.maturity), option.strike, option.sign, *gearing_and_cash(option))
 
 
 class LognormalSum(Pricer[CallOrPut]):

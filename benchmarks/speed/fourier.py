@@ -1,0 +1,28 @@
+"""One-asset recursions beside fourier-option-pricer, at its cheapest setting that meets the tolerance."""
+
+from functools import partial
+
+import numpy as np
+from foureng import CgmyParams, ForwardSpec, cos_bermudan_price
+from foureng.products.bermudan import BermudanOption
+
+from benchmarks.timing import against_reference, cheapest
+
+
+def _market(request):
+    model = request["model"]
+    return ForwardSpec(S0=model["spot"], r=model["rate"], q=0.0, T=request["option"]["maturity"])
+
+
+def bermudan(terms, width, request):
+    option, model = request["option"], request["model"]
+    dates = np.linspace(0, option["maturity"], option["exercise_dates"] + 1)[1:]
+    product = BermudanOption(strike=option["strike"], maturity=option["maturity"], cp=-1, exercise_times=dates)
+    jumps = CgmyParams(*(model[name] for name in "cgmy"))
+    return cos_bermudan_price("cgmy", _market(request), jumps, product, N=terms, L=width)
+
+
+def rows():
+    settings = {f"N = {n}, L = {w}": partial(bermudan, n, w) for n in (64, 96, 128, 192, 256, 512) for w in (4, 6, 8)}
+    name, peer = cheapest("bermudan-cgmy-52", settings)
+    yield against_reference("bermudan-cgmy-52", f"fourier-option-pricer COS, {name}", peer, 10)

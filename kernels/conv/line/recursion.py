@@ -1,0 +1,149 @@
+"""A whole recursion: its domain, its value on a given number of terms, and a bound on what those leave out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.conv.line.dates import CAP, HOLD, KNOCK, Dates, step_back
+from kernels.conv.line.series import add_piece, evaluate, grid_of, resample, zero_series
+from kernels.conv.line.walk import FREQUENCY_RATIO, Walk
+from kernels.estimate import EPSILON
+
+FEWEST_TERMS = 32
+TERMS_PER_CALL = 2**21  # summed over dates, between two chances to stop
+SAME_STEP = 1e-13  # of the whole time or variance
+# In units of the largest value: a value's total variation, and that of a convex one's slope.
+VARIATION = 6.0
+SLOPE_VARIATION = 3.0
+ROUNDING_ULPS = 8.0
+FILTER_ORDER, FILTER_DEPTH = 8, 36.0
+
+
+class Piece(NamedTuple):
+    """constant + growing exp(x) between low and high."""
+
+    low: float
+    high: float
+    constant: float
+    growing: float
+
+
+class Drop(NamedTuple):
+    """A cash dividend. The price at x = 0 goes from 1 to `after`."""
+
+    amount: float
+    after: float
+
+    def moved(self, log_price: Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.log1p(np.maximum((np.expm1(log_price) + (1 - self.amount - self.after)) / self.after, -1.0))
+
+
+class Domain(NamedTuple):
+    start: float
+    width: float
+    error: float  # what paths that leave it can change
+
+
+def steps_of(years: Floats, variance: Floats, shift: Floats | None = None) -> Dates:
+    """Dates whose rules are yet to be filled in."""
+    shift = np.zeros_like(years) if shift is None else shift
+    laws, is_new = np.array([years, variance, shift]), np.ones(years.size, np.bool_)
+    is_new[1:] = (np.abs(laws[:, 1:] - laws[:, :-1]) > SAME_STEP * np.abs(laws).sum(axis=1, keepdims=True)).any(axis=0)
+    low, high, constant, growing = np.repeat([[-math.inf], [math.inf], [0.0], [0.0]], years.size, axis=1)
+    return Dates(years, variance, shift, is_new, np.full(years.size, HOLD), low, high, constant, growing)
+
+
+@dataclass
+class Recursion:
+    walk: Walk
+    deviation: float  # of the whole walk, roughly
+    payoff: list[Piece]
+    dates: Dates
+    largest: float  # a bound on every value
+    is_convex: bool = False  # in the price, as a put is
+    drops: dict[int, Drop] = field(default_factory=dict)  # by the step that leads back to each
+    worthless: float = 1.0  # as a share of today's price, a price whose whole value is `largest`
+
+    def domain(self, error: float) -> Domain:
+        """The narrowest on which paths that leave cost at most this much."""
+        dates, walk = self.dates, self.walk
+        chance = min(max(error / self.largest, EPSILON), 1e-3) / 4
+        is_capped = bool((dates.rule == CAP).any())
+        # A running extreme starts afresh on every date, and any of those starts may go astray.
+        each = chance / (dates.years.size if is_capped else 1)
+        totals = float(dates.years.sum()), float(dates.variance.sum()), self.deviation
+        low, high = -walk.reach(-1, *totals, each), walk.reach(1, *totals, each)
+        if is_capped:
+            longest = float(dates.years.max()), float(dates.variance.max()), self.deviation
+            overshoot = walk.reach(1, *longest, each, weight=walk.tilt)
+            high = (
+                max(min(high, float(dates.high[dates.rule == CAP].max())), 0.0) + overshoot + float(dates.shift.max())
+            )
+        for _, drop in sorted(self.drops.items(), reverse=True):
+            # Below this the asset is worth too little to matter, though it may go all the way to 0.
+            lowest = math.log(chance * self.worthless) - totals[1]
+            ends = walk.direction * np.maximum(drop.moved(walk.direction * np.array([low, high])), lowest)
+            low, high = min(low, float(ends[0])), max(high, float(ends[1]))
+        return Domain(low, high - low, 4 * chance * self.largest)
+
+    def _largest_on(self, domain: Domain) -> float:
+        caps = self.dates.high[self.dates.rule == CAP]
+        beyond = max(domain.start + domain.width - caps.min(), 0.0) if caps.size else 0.0
+        return self.largest * math.exp(min(self.walk.tilt * beyond, 100.0))
+
+    @cached_property
+    def _distinct_steps(self) -> tuple[Floats, Floats, Floats]:
+        firsts = np.flatnonzero(self.dates.is_new)
+        return (
+            self.dates.years[firsts],
+            self.dates.variance[firsts],
+            np.diff(firsts, append=self.dates.years.size) * 1.0,
+        )
+
+    def series_errors(self, domain: Domain) -> Floats:
+        """Bounds on the error from keeping FEWEST_TERMS terms, twice as many, and so on.
+
+        A date's rule never magnifies an error, so the terms that each step drops simply add up. The
+        coefficients fall like 1 / u, or 1 / u^2 for a convex value.
+        """
+        power, variation = (2, SLOPE_VARIATION) if self.is_convex else (1, VARIATION)
+        lowest = math.pi * (FEWEST_TERMS - 1) / domain.width
+        tails = self.walk.tails(lowest, *self._distinct_steps, power)[:: round(1 / math.log2(FREQUENCY_RATIO))]
+        return 2 / math.pi * variation * self._largest_on(domain) * tails
+
+    def rounding(self, domain: Domain, terms: int) -> float:
+        """Of the sums, and of where a payment jumps: that counts when the domain is tiny."""
+        dates = self.dates
+        edges = np.concatenate(
+            [dates.low[dates.rule == KNOCK], dates.high[dates.rule == KNOCK], *(p[:2] for p in self.payoff)]
+        )
+        jumps = not self.is_convex and bool(((edges > domain.start) & (edges < domain.start + domain.width)).any())
+        placing = min(terms, FEWEST_TERMS * math.sqrt(dates.years.size)) / domain.width if jumps else 0.0
+        return ROUNDING_ULPS * EPSILON * self._largest_on(domain) * (dates.years.size + math.log2(terms) + placing)
+
+    def value(self, domain: Domain, terms: int, *, filtered: bool, checkpoint: Callable[[], None]) -> Floats:
+        """At x = 0, with two derivatives. Filtering the last sum stops it ringing when the density is not resolved."""
+        series, walk = zero_series(domain.start, domain.width, terms), self.walk
+        for piece in self.payoff:
+            add_piece(series, *map(float, piece), 0.0)
+        exponent = walk.exponent(1j * math.pi / domain.width * np.arange(terms))
+        jumps, multiplier, count = np.array([exponent.real, exponent.imag]), np.empty((2, terms)), self.dates.years.size
+        first = 0
+        for stop in sorted({*(step + 1 for step in self.drops), *range(count, 0, -max(TERMS_PER_CALL // terms, 1))}):
+            checkpoint()
+            step_back(series, self.dates, first, stop, jumps, multiplier)
+            if drop := self.drops.get(stop - 1):
+                log_price = walk.direction * grid_of(series)
+                with np.errstate(over="ignore"):
+                    left = np.maximum(1 - drop.amount * np.exp(-log_price), 0.0)  # of each unit of the asset
+                resample(series, walk.direction * drop.moved(log_price), left if walk.tilt else 1.0)
+            first = stop
+        if filtered:
+            series.spectrum[:, :terms] *= np.exp(-FILTER_DEPTH * (np.arange(terms) / terms) ** FILTER_ORDER)
+        return np.array(evaluate(series, 0.0))

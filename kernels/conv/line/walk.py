@@ -1,0 +1,67 @@
+"""The log price less its mean, and bounds on how far it goes and on how fast its frequencies die."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kernels.arrays import Complexes, Floats
+from kernels.levy.jumps import Jumps
+
+# Chernoff's exponents to try: multiples of 1 / deviation, and shares of the way to the strip's edge.
+BY_DEVIATION = 2.0 ** np.arange(-8, 4.5, 0.25)
+BY_EDGE = 1 - 2.0 ** -np.arange(0.5, 10, 0.5)
+FREQUENCY_RATIO = 2.0**0.125
+FREQUENCIES = FREQUENCY_RATIO ** np.arange(200)
+
+
+@dataclass(frozen=True)
+class Walk:
+    """For a call the asset is the unit of account and the axis is reversed: then a call is a put, and bounded."""
+
+    jumps: Jumps
+    tilt: float  # 1 with the asset as the unit, else 0
+
+    @property
+    def direction(self) -> float:
+        return 1 - 2 * self.tilt
+
+    @cached_property
+    def _at_tilt(self) -> tuple[float, float]:
+        return self.jumps.value_and_slope(self.tilt)
+
+    def drift(self, years: Floats, variance: Floats) -> Floats:
+        """The mean of log(price / forward), which the walk leaves out."""
+        return (self.tilt - 0.5) * variance + years * (self._at_tilt[1] - self.jumps.value_and_slope(1.0)[0])
+
+    def exponent(self, z: Complexes) -> Complexes:
+        """log E exp(z x) from a year's jumps."""
+        return (
+            self.jumps.cumulant(self.tilt + self.direction * z)
+            - self._at_tilt[0]
+            - self.direction * z * self._at_tilt[1]
+        )
+
+    def reach(
+        self, side: float, years: float, variance: float, deviation: float, chance: float, weight: float = 0.0
+    ) -> float:
+        """A distance that the walk passes at any time with at most this chance, by Doob's inequality.
+
+        With a `weight`, each such path counts exp(weight x) times.
+        """
+        edge = max(side * self.direction * (end - self.tilt) for end in self.jumps.strip) - weight
+        spare = np.concatenate([BY_DEVIATION / deviation, edge * BY_EDGE])
+        spare = spare[spare < edge]
+        theta = spare + weight
+        with np.errstate(all="ignore"):
+            growth = years * self.exponent(side * theta + 0j).real + 0.5 * variance * theta**2
+            return float(np.nanmin((np.abs(growth) - np.log(chance)) / spare))
+
+    def tails(self, lowest: float, years: Floats, variances: Floats, counts: Floats, power: int) -> Floats:
+        """Over all steps, the integral of |characteristic function| / u^power beyond each of lowest * FREQUENCIES."""
+        u = lowest * FREQUENCIES
+        by_jumps = np.minimum(self.jumps.envelope(self.tilt + 1j * u) - self._at_tilt[0], 0.0)
+        sizes = counts @ np.exp(np.outer(years, by_jumps) - 0.5 * np.outer(variances, u * u))
+        return np.cumsum(((FREQUENCY_RATIO - 1) * sizes * u ** (1 - power))[::-1])[::-1] + sizes[-1] * u[-1] ** (
+            1 - power
+        )

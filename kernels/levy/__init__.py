@@ -1,0 +1,1 @@
+"""Laws of the log return, given by their cumulant functions."""

@@ -1,0 +1,82 @@
+"""A basket as CONV's grids see it: independent axes, a payoff on each date and the steps between."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.conv.grid.motion import Step, cholesky_axes
+from kernels.conv.grid.payoff import SUM, Payoff
+from kernels.conv.line.recursion import SAME_STEP
+from schemas.models import Merton
+from workers.pricers.interface import Task
+from workers.pricers.market import Correlation
+from workers.pricers.payoffs import gearing_and_cash
+
+
+class GridBasket:
+    def __init__(self, task: Task[Any]) -> None:
+        self.task, self.option, self.market = task, task.option, task.market
+        model, assets = task.market.model, task.market.assets
+        self.intensity, self.jump_mean, jump_covariance = 0.0, np.zeros(assets), np.zeros((assets, assets))
+        if isinstance(model, Merton):
+            deviations = np.array(model.each("jump_volatility"))
+            self.intensity, self.jump_mean = model.jump_intensity, np.array(model.each("jump_mean"))
+            jump_covariance = Correlation(model.jump_correlation, assets).matrix * np.outer(deviations, deviations)
+        self._jump_drift = self.intensity * (
+            self.jump_mean - np.expm1(self.jump_mean + 0.5 * jump_covariance.diagonal())
+        )
+        by_jumps = self.intensity * task.maturity * (jump_covariance + np.outer(self.jump_mean, self.jump_mean))
+        self.axes = cholesky_axes(self.market.covariance(0.0, task.maturity) + by_jumps)
+        self.dimensions = self.axes.shape[1]
+        self.to_grid = np.linalg.pinv(self.axes)  # (d, assets)
+        self._jumps = self.to_grid @ self.jump_mean, self.to_grid @ jump_covariance @ self.to_grid.T
+        self.times: list[float] = np.unique([*self.option.times, task.maturity]).tolist()
+
+    def step(self, start: float, end: float) -> Step:
+        covariance = self.to_grid @ self.market.covariance(start, end) @ self.to_grid.T
+        return Step(covariance, self.intensity * (end - start), *self._jumps)
+
+    def payoff(self, time: float) -> Payoff:
+        """In today's money. The grid moves with the log prices' means."""
+        option, market, discount = self.option, self.market, self.market.discount(time)
+        weights, exposures = np.array(option.weights_for(market.assets)), self.axes
+        drifts = (
+            market.carries(time) - 0.5 * np.array([term(time) for term in market.variances]) + time * self._jump_drift
+        )
+        centres = np.array(market.spots) * np.exp(drifts)
+        terms = weights * centres
+        if option.aggregate == "geometric":
+            terms, exposures = np.prod(centres**weights, keepdims=True), (weights @ exposures)[None]
+        side = {"max": 1.0, "min": -1.0}.get(option.aggregate, SUM)
+        gearing, cash = gearing_and_cash(option)
+        exposures = np.ascontiguousarray(exposures)
+        return Payoff(
+            discount * terms, exposures, side, option.sign, discount * option.strike, gearing, discount * cash
+        )
+
+    def dates(self) -> Iterator[tuple[Payoff, Step]]:
+        """From maturity back. Equal steps are the same object, so that their transform is reused."""
+        step, length, is_flat = None, math.inf, self.market.is_flat(self.task.maturity)
+        for end, start in pairwise([*reversed(self.times), 0.0]):
+            if step is None or not is_flat or abs(end - start - length) > SAME_STEP * self.task.maturity:
+                step, length = self.step(start, end), end - start
+            yield self.payoff(end), step
+
+    def bounding_terms(self) -> tuple[Floats, Floats]:
+        """Today's sizes and the exposures of terms whose sum is at least the value, always."""
+        whole = self.step(0.0, self.task.maturity)
+        first, last = self.payoff(self.times[0]), self.payoff(self.task.maturity)
+        sizes = np.maximum(np.abs(first.terms), np.abs(last.terms) * np.exp(whole.cumulant(last.exposures)))
+        pays = (last.sign * last.terms > 0) & (last.gearing > 0) | (last.terms < 0) & (last.gearing < 0)
+        cash = max(abs(payoff.gearing * payoff.strike) + abs(payoff.cash) for payoff in (first, last))
+        return np.append(sizes[pays], cash), np.vstack([last.exposures[pays], np.zeros(self.dimensions)])
+
+    def spot_greeks(self, derivatives: Floats) -> tuple[Floats, Floats]:
+        """From the gradient and Hessian in z. Every spot must have an axis to move along."""
+        spots, d = np.array(self.market.spots), self.dimensions
+        slopes, bends = derivatives[:d] @ self.to_grid, self.to_grid.T @ derivatives[d:].reshape(d, d) @ self.to_grid
+        return slopes / spots, (bends - np.diag(slopes)) / np.outer(spots, spots)

@@ -1,0 +1,184 @@
+"""Each one-asset option with dates, as a backward recursion in today's money."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.conv.line.dates import CAP, EXERCISE, KNOCK
+from kernels.conv.line.recursion import Drop, Piece, Recursion, steps_of
+from kernels.conv.line.walk import Walk
+from schemas.options import Barrier, Digital, Lookback
+from schemas.times import SAME_TIME
+from workers.pricers.closed_form.formulas import payment_of
+from workers.pricers.interface import Task
+from workers.pricers.processes import jumps_of
+
+DEEPEST_DROP = 0.1  # the grid's centre follows a dividend at most this far down
+
+
+class Programme(NamedTuple):
+    """The price is `known` plus each recursion's value times its sign."""
+
+    terms: list[tuple[float, Recursion]]
+    known: float = 0.0
+
+
+class Event(NamedTuple):
+    time: float
+    dividend: float = 0.0  # an event with none is one of the option's dates
+
+
+def _events(task: Task[Any]) -> list[Event]:
+    """In order. A date at a dividend's time sees the dropped price, but an American call is exercised just before."""
+    option, maturity = task.option, task.maturity
+    dates = np.unique([*option.times, maturity])
+    before = getattr(option, "exercise", None) == "american" and option.right == "call"
+    events = [Event(time) for time in dates.tolist()]
+    for time, amount in task.market.dividends(maturity):
+        nearest = float(dates[np.abs(dates - time).argmin()])
+        time = nearest if abs(nearest - time) <= SAME_TIME else time
+        if not (before and time == maturity):
+            events.append(Event(time, amount))
+    return sorted(events, key=lambda event: (event.time, (event.dividend > 0) == before))
+
+
+class _Frame:
+    """What x means on each event. With tilt 0 the price is level exp(x); with tilt 1 it is level exp(-x),
+    and values are per unit of what today's spot has become, dividends apart."""
+
+    def __init__(self, task: Task[Any], tilt: float, events: list[Event]) -> None:
+        market = task.market
+        self.task, self.events, self.walk = task, events, Walk(jumps_of(market.model), tilt)
+        self.times = times = np.array([event.time for event in events])
+        self.variances, self.discounts = market.variances[0](times), np.exp(-market.interest(times))
+        self.carries = market.carry(times)
+        self.levels = market.spot * np.exp(self.carries + self.walk.drift(times, self.variances))
+        self.drops: dict[int, Drop] = {}
+        for k in (k for k, event in enumerate(events) if event.dividend):
+            amount = events[k].dividend / self.levels[k]
+            self.drops[len(events) - 2 - k] = drop = Drop(amount, max(1 - amount, DEEPEST_DROP))
+            self.levels[k:] *= drop.after
+        self.shares = market.spot * np.exp(self.carries) * self.discounts  # today's value of the asset on each event
+
+    def position(self, price: float, at: Any = slice(None)) -> Any:
+        with np.errstate(divide="ignore"):
+            return self.walk.direction * np.log(price / self.levels[at])
+
+    def between(self, low: float, high: float, at: Any = slice(None)) -> Floats:
+        return np.array([self.position(price, at) for price in (low, high)[:: int(self.walk.direction)]])
+
+    def payment(self, asset: float, cash: float) -> tuple[Floats, Floats]:
+        """asset * S + cash on each event, as (constant, growing)."""
+        if self.walk.tilt:
+            return asset * self.shares, cash * self.shares / self.levels
+        return cash * self.discounts, asset * self.levels * self.discounts
+
+    def piece(self, asset: float, cash: float, low: float, high: float) -> Piece:
+        """A payment at maturity."""
+        return Piece(*self.between(low, max(high, low), -1), *(part[-1] for part in self.payment(asset, cash)))
+
+    def recursion(self, payoff: list[Piece], largest: float, *, is_convex: bool = False) -> Recursion:
+        dates = steps_of(*(np.diff(total, prepend=0.0)[::-1].copy() for total in (self.times, self.variances)))
+        deviation, worthless = self.task.market.deviation(self.task.maturity), min(largest / self.shares.max(), 1.0)
+        return Recursion(self.walk, deviation, payoff, dates, largest, is_convex, self.drops, worthless)
+
+    def set_rule(self, recursion: Recursion, rule: int, applies: Any, **columns: Floats) -> None:
+        """On the events before maturity that `applies` marks."""
+        steps = len(self.events) - 2 - np.flatnonzero(applies[:-1])
+        recursion.dates.rule[steps] = rule
+        for name, values in columns.items():
+            getattr(recursion.dates, name)[steps] = values[:-1][applies[:-1]]
+
+    @property
+    def on_dates(self) -> Any:
+        return np.array([not event.dividend for event in self.events])
+
+
+def _largest(frame: _Frame, asset: float, cash: float, high: float) -> float:
+    """A bound on a payment made below `high`, in the frame's units."""
+    if frame.walk.tilt:
+        return float(frame.shares.max())
+    return float(frame.discounts.max()) * (abs(cash) if cash and asset <= 0 else abs(asset * high if asset else cash))
+
+
+def exercisable(task: Task[Any]) -> Programme:
+    """A vanilla with any exercise dates, or a digital."""
+    option = task.option
+    asset, cash, low, high = payment_of(option)
+    frame = _Frame(task, float(asset > 0 and high == math.inf), _events(task))
+    largest = _largest(frame, asset, cash, high)
+    if not largest:
+        return Programme([])
+    recursion = frame.recursion(
+        [frame.piece(asset, cash, low, high)], largest, is_convex=not isinstance(option, Digital)
+    )
+    if not option.is_european:
+        constant, growing = frame.payment(asset, cash)
+        frame.set_rule(recursion, EXERCISE, frame.on_dates, constant=constant, growing=growing)
+    return Programme([(1.0, recursion)])
+
+
+def _until_knocked(
+    task: Task[Barrier], asset: float, cash: float, low: float, high: float, on_hit: float = 0.0
+) -> Recursion:
+    """A payment at maturity if no barrier was hit, and `on_hit` when one is."""
+    option = task.option
+    lower, upper = option.lower or 0.0, option.upper or math.inf
+    payoff = []
+    is_watched = option.times[-1] == task.maturity
+    if is_watched:
+        low, high = max(low, lower), min(high, upper)
+    frame = _Frame(task, float(asset > 0), _events(task))
+    if is_watched and on_hit:
+        payoff += [frame.piece(0.0, on_hit, 0.0, lower), frame.piece(0.0, on_hit, upper, math.inf)]
+    largest = max(_largest(frame, asset, cash, high), _largest(frame, 0.0, on_hit, high) if on_hit else 0.0)
+    recursion = frame.recursion([frame.piece(asset, cash, low, high), *payoff], largest)
+    ends = frame.between(lower, upper)
+    frame.set_rule(recursion, KNOCK, frame.on_dates, low=ends[0], high=ends[1], constant=on_hit * frame.discounts)
+    return recursion
+
+
+def barrier(task: Task[Barrier]) -> Programme:
+    option = task.option
+    terms = [(1.0, _until_knocked(task, *payment_of(option)))]
+    if option.knock == "in":
+        vanilla = option.model_copy(update={"monitoring": []})
+        terms = [*exercisable(Task(vanilla, task.market, task.tolerance, task.method)).terms, (-1.0, terms[0][1])]
+    if option.rebate:
+        at_maturity, on_hit = (option.rebate, 0.0) if option.knock == "in" else (0.0, option.rebate)
+        terms.append((1.0, _until_knocked(task, 0.0, at_maturity, 0.0, math.inf, on_hit)))
+    return Programme([term for term in terms if term[1].largest])
+
+
+def lookback(task: Task[Lookback]) -> Programme:
+    """The extreme of the partial sums is X_1 + max(0, X_2 + max(0, ...)): Lindley's recursion, first step outermost."""
+    option, market, side = task.option, task.market, task.option.side
+    discount = market.discount(task.maturity)
+    level = side * max(side * price for price in (option.extreme or market.spot, option.strike) if price is not None)
+    against = market.spot * math.exp(market.carry(task.maturity)) if option.strike is None else option.strike
+    known = discount * side * (level - against)
+    if not option.times or not level:
+        return Programme([], known)
+
+    frame = _Frame(task, float(side > 0), [Event(time) for time in np.unique(option.times).tolist()])
+    years, variances = np.diff(frame.times, prepend=0.0), np.diff(frame.variances, prepend=0.0)
+    drifts = np.diff(-frame.position(market.spot), prepend=0.0)
+    # The grid follows the path that the extreme would take with no noise. Entry j is where step j ends.
+    centres = np.zeros(years.size + 1)
+    for j in range(years.size - 1, -1, -1):
+        centres[j] = min(centres[j + 1] + drifts[j], 0.0)
+    dates = steps_of(years, variances, centres[1:] + drifts - centres[:-1])
+    dates.shift[0], centres[0] = 0.0, centres[1] + drifts[0]
+    dates.is_new[:2] = True
+    dates.rule[:-1], dates.high[:-1] = CAP, -centres[1:-1]
+    (dates.growing if side > 0 else dates.constant)[:] = 1.0
+
+    strike = side * math.log(market.spot / level) - centres[0]
+    # With the asset as the unit, every step grows by its carry, though the extreme may stop short of it.
+    largest = discount * (market.spot * math.exp(frame.carries[-1]) if side > 0 else level)
+    payoff = Piece(-math.inf, strike, largest, -largest * math.exp(-strike))
+    if side > 0:
+        largest *= math.exp(np.maximum(-np.diff(frame.carries), 0.0).sum()) * (1 + market.deviation(task.maturity)) ** 2
+    return Programme([(1.0, Recursion(frame.walk, market.deviation(task.maturity), [payoff], dates, largest))], known)
