@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_
 
 from schemas.base import AnyCase, FieldError, Schema, by_type, type_name
 from schemas.curves import Curve
+from schemas.custom import CustomModel, CustomOption
 from schemas.jump_models import Cgmy, Kou, Nig, VarianceGamma
 from schemas.limits import LARGEST_AMOUNT, MAX_GROWTH, MAX_LABEL_LENGTH, MAX_SECONDS
 from schemas.methods import Auto, Method
@@ -17,8 +18,8 @@ from schemas.problem import validate
 from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
 from schemas.volatility_models import Heston
 
-Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback
-Model = BlackScholes | Merton | Kou | VarianceGamma | Nig | Cgmy | Heston
+Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback | CustomOption
+Model = BlackScholes | Merton | Kou | VarianceGamma | Nig | Cgmy | Heston | CustomModel
 Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
 GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")
 DEFAULT_SECONDS = 30.0

@@ -22,6 +22,8 @@ class Settings(BaseSettings):
     """The largest budget that a request may ask for."""
     job_retention_seconds: int = Field(default=DAY, ge=1)
     """How long a job and its result are kept after it ends."""
+    surface_retention_seconds: int = Field(default=7 * DAY, ge=1)
+    """How long a value surface is kept."""
     cache_retention_seconds: int = Field(default=DAY, ge=0)
     """How long a result answers identical requests."""
     cache_mb: int = Field(default=32, ge=0)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from workers.pricers import dynamic_programming
 from workers.pricers.closed_form.certain import Certain
 from workers.pricers.closed_form.pricer import ClosedForm
 from workers.pricers.conv.american import BasketAmerican, OneAssetAmerican
@@ -24,4 +25,5 @@ PRICERS: tuple[type[Pricer[Any]], ...] = (
     Combination,
     BasketAmerican,
     LognormalSum,
+    *dynamic_programming.PRICERS,
 )

@@ -1,0 +1,192 @@
+"""The backward sweep, and the bound (3) on its error.
+
+What is fitted is the holding value, which is smooth; the value rule is applied exactly on top. With d_t the weighted
+error of the fit at date t, and L_t the rule's Lipschitz factor in `hold`, the value there is off by at most
+e_t = L_t (d_t + discount e_t+1) on average over psi_t.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from kernels.arrays import Floats
+from kernels.dynamic_programming.cells import Cells
+from kernels.dynamic_programming.expectation import Expected, Quadrature
+from kernels.dynamic_programming.forward import SPREAD, Cloud, ErrorWeight, sweep_forward
+from kernels.dynamic_programming.problem import Checkpoint, Integrand, Problem, Switches, UndefinedError, noises_of
+from kernels.dynamic_programming.regression import Fit, fit, refit
+from kernels.estimate import EPSILON, Estimate
+
+QUADRATURE_SHARE = 0.05  # of a period's budget
+TODAYS_SHARE = 0.5  # of the error weight stays on today's state when a box is given, so the price keeps its bound
+TODAYS_LATTICE = 32  # times the others' size, since there is one state to value
+LARGEST_LATTICE = 2**16
+FRINGE = 4  # outermost points on each side, whose weight stands for all that lies beyond them
+SURELY_SEEN = 3.3  # deviations of the points' own spread: a payment further out may have been missed altogether
+ROUNDING_ULPS = 50.0  # in each period
+LIPSCHITZ_ROUNDING = 1e-6
+
+
+class Effort(NamedTuple):
+    tolerance: float  # infinite for a `share` of the value's own size
+    share: float
+    points: int  # that carry the error weight
+    degree: int
+    per_term: int  # fitted points in a cell, for each coefficient
+    lattice: int
+    seed: tuple[int, ...]
+
+
+class Period(NamedTuple):
+    """The fit at one date. Errors are in that date's money."""
+
+    fit: Fit
+    low: Floats  # the base element's corners
+    high: Floats
+    budget: float
+    outside: float  # the weighted error beyond the base element
+    lipschitz: float
+    bound: float  # e_t: this period's error and all later ones'
+
+    @property
+    def error(self) -> float:
+        return float(self.fit.errors.sum()) + self.outside
+
+
+@dataclass(frozen=True)
+class Solution:
+    problem: Problem
+    effort: Effort
+    periods: list[Period]  # from the first date to the last before maturity
+    scale: float  # of the value
+    tolerance: float  # of each quadrature
+    today: Estimate  # with the error of the last quadrature alone
+    unseen: float  # rounding, and payments too rare for any point to have met
+    weighted_error: float  # the whole bound, both at today's state and on average over the error weight
+
+    def value(self, date: int) -> Integrand:
+        return value_function(
+            self.problem, date, self.periods[date - 1].fit.cells if date <= len(self.periods) else None
+        )
+
+
+def value_function(problem: Problem, date: int, cells: Cells | None) -> Integrand:
+    """v at a date, from its fitted holding value; maturity has none."""
+    if cells is None:
+        return problem.payoff
+
+    def value(states: Floats, switches: Switches) -> Floats:
+        return problem.rule(float(problem.times[date]), states, cells.read(states).values, switches)
+
+    return value
+
+
+def holding(
+    problem: Problem, date: int, later: Cells | None, integrate: Callable[..., Expected]
+) -> Callable[[Floats], Expected]:
+    """The discounted expectation at a date of the next date's value, as a function of the states."""
+    branches, discount = problem.branches(date), problem.period_discount(date)
+    value = value_function(problem, date + 1, later)
+
+    def hold(states: Floats) -> Expected:
+        values, errors = integrate(branches, value, states)
+        return Expected(discount * values, discount * errors)
+
+    return hold
+
+
+def _outside(cloud: Cloud, cells: Cells, hold: Callable[[Floats], Expected]) -> float:
+    """The weight of each side's outermost points, times the fit's error as far again beyond them."""
+    pushed, masses = [], []
+    for axis, coordinates in enumerate(cloud.states):
+        order = np.argsort(coordinates)
+        for fringe in (order[: FRINGE + 1], order[: -FRINGE - 2 : -1]):
+            state, inner = cloud.states[:, fringe[0]], cloud.states[:, fringe[-1]]
+            if state[axis] != inner[axis]:  # else it is an atom, such as a flag, with nothing beyond it
+                # Following the line from the mean keeps to the states that move together.
+                ahead = state - cloud.states @ cloud.weights
+                with np.errstate(all="ignore"):
+                    step = ahead * min((state[axis] - inner[axis]) / ahead[axis], 1.0)
+                    pushed.append(np.where(cloud.logs, state * np.exp(np.minimum(step / state, 1.0)), state + step))
+                masses.append(cloud.weights[fringe].sum())
+    if pushed:
+        with suppress(UndefinedError):  # a bounded variable was pushed out of its range, where it has no weight
+            states = np.array(pushed).T
+            return float(np.abs(hold(states).values - cells.read(states).values) @ masses)
+    return 0.0
+
+
+def _lipschitz(problem: Problem, date: int, states: Floats, hold: Floats, scale: float) -> float:
+    if problem.is_stopping:
+        return 1.0
+    steepest = float(np.abs(problem.slope(date, states, hold, scale)).max())
+    return steepest if steepest > 1 + LIPSCHITZ_ROUNDING else 1.0
+
+
+def _scale(problem: Problem, clouds: list[Cloud], effort: Effort, checkpoint: Checkpoint) -> float:
+    """The size of the value: the payoff's mean size, unless a price in the model is larger."""
+    if not clouds:
+        rough = Quadrature(math.inf, effort.lattice, effort.seed, checkpoint)
+        size = abs(holding(problem, 0, None, rough)(problem.today[:, None]).values[0])
+    else:
+        size = np.abs(problem.hint(clouds[-1].states)) @ clouds[-1].weights
+    return max(float(size), problem.unit) or 1.0
+
+
+def todays_quadrature(effort: Effort, tolerance: float, checkpoint: Checkpoint) -> Quadrature:
+    size = min(TODAYS_LATTICE * effort.lattice, LARGEST_LATTICE)
+    return Quadrature(QUADRATURE_SHARE * tolerance, size, (*effort.seed, 2), checkpoint)
+
+
+def solve(problem: Problem, weight: ErrorWeight | None, effort: Effort, checkpoint: Checkpoint) -> Solution:
+    generator = np.random.default_rng((*effort.seed, 0))
+    starts, share = np.repeat(problem.today[:, None], effort.points, axis=1), TODAYS_SHARE if weight else 1.0
+    if weight:
+        starts[:, int(share * effort.points) :] = weight.draw(effort.points - int(share * effort.points), generator)
+    clouds = list(sweep_forward(problem, starts, generator, checkpoint))
+    scale, discounts = _scale(problem, clouds, effort, checkpoint), problem.discount(problem.times)
+    left = share * (effort.tolerance if effort.tolerance < math.inf else effort.share * scale)
+    left = max(left, ROUNDING_ULPS * EPSILON * scale * problem.periods)
+    quadrature = Quadrature(QUADRATURE_SHARE * left / problem.periods, effort.lattice, (*effort.seed, 1), checkpoint)
+    even_share = left / problem.periods
+
+    periods: list[Period] = []
+    later, bound = None, 0.0
+    for date in range(problem.periods - 1, 0, -1):
+        cloud, hold = clouds.pop(), holding(problem, date, later, quadrature)
+        # What later periods left unused is shared out; one that overspent does not starve the rest.
+        budget = max(left / (date + QUADRATURE_SHARE), even_share / 2) / discounts[date]
+        fitted = fit(cloud, hold, budget, effort.degree, effort.per_term, checkpoint)
+        later, outside = fitted.cells, _outside(cloud, fitted.cells, hold)
+        lipschitz = _lipschitz(problem, date, cloud.states, later.read(cloud.states).values, scale)
+        error = float(fitted.errors.sum()) + outside
+        bound = lipschitz * (error + problem.period_discount(date) * bound)
+        left -= error * discounts[date]
+        corners = cloud.states.min(axis=1), cloud.states.max(axis=1)
+        periods.append(Period(fitted, *corners, budget, outside, lipschitz, bound))
+    periods.reverse()
+
+    last = todays_quadrature(effort, quadrature.tolerance, checkpoint)
+    (value,), (error,) = holding(problem, 0, later, last.bounded)(problem.today[:, None])
+    dimensions = max(problem.today.size, noises_of(problem.branches(0)))
+    unseen = (ndtr(-SURELY_SEEN * SPREAD[dimensions - 1]) + ROUNDING_ULPS * EPSILON * problem.periods) * (
+        scale * discounts.max() + abs(value)
+    )
+    today = Estimate(float(value), float(error), quadrature.evaluations + last.evaluations)
+    whole = float(error + unseen + problem.period_discount(0) * bound / share)
+    return Solution(problem, effort, periods, scale, quadrature.tolerance, today, float(unseen), whole)
+
+
+def replay(solution: Solution, problem: Problem, checkpoint: Checkpoint) -> float:
+    """Today's value of a slightly different problem, on a solution's cells, points and lattice shifts."""
+    effort, later = solution.effort, None
+    quadrature = Quadrature(solution.tolerance, effort.lattice, (*effort.seed, 1), checkpoint)
+    for date in range(problem.periods - 1, 0, -1):
+        later = refit(solution.periods[date - 1].fit, holding(problem, date, later, quadrature))
+    last = todays_quadrature(effort, solution.tolerance, checkpoint)
+    return float(holding(problem, 0, later, last.bounded)(problem.today[:, None]).values[0])

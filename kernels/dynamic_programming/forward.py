@@ -1,0 +1,156 @@
+"""The forward sweep: the error weight psi, carried through the periods by (5) as weighted points.
+
+Points drawn from psi itself would say nothing of tails rarer than one in their number. So after each step the
+weight's density is found on a recursively split box (the patent's figure 5), and the points are drawn afresh from
+a power of that density below 1, with weights that make up for it. They then reach seven or eight deviations out.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Flags, Floats, Integers
+from kernels.compiling import kernel
+from kernels.dynamic_programming.cells import charted
+from kernels.dynamic_programming.problem import Branch, Checkpoint, Problem, advance, noises_of
+from kernels.sampling.points import EDGE, normals
+
+SPREAD = (2.2, 1.8, 1.5, 1.35, 1.3)  # of the points over that of the weight, by the number of variables
+LEAST_WIDENING = 0.25  # the share of that spread that the noise of even a short step has
+PLAIN_SHARE = 0.2  # of the points follow the weight itself, so that an atom in it keeps its share
+POINTS_PER_BOX = 24
+DEEPEST = 48
+IRRATIONALS = np.sqrt([5.0, 2.0, 3.0, 7.0, 11.0, 13.0]) / 2  # their multiples spread evenly, modulo 1
+SKEWED_FROM = 2.0  # a positive variable's largest value over its least
+
+
+class ErrorWeight(NamedTuple):
+    """A histogram over a box of today's states."""
+
+    low: Floats
+    high: Floats
+    masses: Floats  # one axis for each variable
+
+    def draw(self, count: int, generator: np.random.Generator) -> Floats:
+        boxes = _systematic(self.masses.ravel() / self.masses.sum(), count, generator)
+        corners = np.array(np.unravel_index(boxes, self.masses.shape))
+        shares = (corners + generator.random(corners.shape)) / np.array(self.masses.shape)[:, None]
+        return self.low[:, None] + shares * (self.high - self.low)[:, None]
+
+
+class Cloud(NamedTuple):
+    """psi at one date, in random order."""
+
+    states: Floats  # (variables, points)
+    weights: Floats  # (points,), adding up to 1
+    logs: Flags  # the variables that look lognormal, and are fitted by their logarithm
+
+
+@kernel
+def _partition(coordinates: Floats, middle: float, order: Integers, first: int, last: int) -> int:
+    for p in range(first, last):
+        point = order[p]
+        order[p] = order[first]
+        order[first] = point
+        first += coordinates[point] < middle
+    return first
+
+
+@kernel
+def _densities(points: Floats, masses: Floats, order: Integers, spans: Integers, boxes: Floats, out: Floats) -> None:
+    """mass / volume of each point's box, the unit cube being halved until a box holds few points.
+
+    `spans` (first, last, depth) and `boxes` (corner, sides) are a stack, with the whole cube at its bottom.
+    """
+    top = 0
+    while top >= 0:
+        first, last, depth = spans[top, 0], spans[top, 1], spans[top, 2]
+        if last - first <= POINTS_PER_BOX or depth == DEEPEST:
+            mass = 0.0
+            for p in range(first, last):
+                mass += masses[order[p]]
+            for p in range(first, last):
+                out[order[p]] = mass * (1 << depth)
+            top -= 1
+            continue
+        axis, steepest = 0, 0.0
+        for k in range(points.shape[0]):
+            middle, excess = boxes[top, 0, k] + boxes[top, 1, k] / 2, 0
+            for p in range(first, first + POINTS_PER_BOX):
+                excess += 1 if points[k, order[p]] < middle else -1
+            score = boxes[top, 1, k] * (POINTS_PER_BOX + abs(excess))  # the density's slope, unless the side is thin
+            if score > steepest:
+                axis, steepest = k, score
+        boxes[top, 1, axis] /= 2
+        for k in range(points.shape[0]):
+            boxes[top + 1, 0, k], boxes[top + 1, 1, k] = boxes[top, 0, k], boxes[top, 1, k]
+        boxes[top, 0, axis] += boxes[top, 1, axis]
+        cut = _partition(points[axis], boxes[top, 0, axis], order, first, last)
+        spans[top, 0], spans[top, 2] = cut, depth + 1
+        top += 1
+        spans[top, 0], spans[top, 1], spans[top, 2] = first, cut, depth + 1
+
+
+def _systematic(chances: Floats, count: int, generator: np.random.Generator) -> Integers:
+    marks = (np.arange(count) + generator.random()) / count
+    return np.minimum(np.searchsorted(np.cumsum(chances), marks), chances.size - 1)
+
+
+def _spread_out(cloud: Cloud, sizes: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    """New states and weights for the same psi, neighbours in order, and thicker where psi x size is thin."""
+    points = charted(cloud.states, cloud.logs)
+    variables, count = points.shape
+    points -= points.min(axis=1, keepdims=True)
+    points /= np.maximum(points.max(axis=1, keepdims=True), EDGE)
+    masses, order, densities = cloud.weights * sizes, np.arange(count), np.empty(count)
+    spans, boxes = np.zeros((DEEPEST + 1, 3), dtype=np.int64), np.zeros((DEEPEST + 1, 2, variables))
+    spans[0, 1], boxes[0, 1] = count, 1.0
+    _densities(points, masses, order, spans, boxes, densities)
+    flattened = masses * densities ** (SPREAD[variables - 1] ** -2 - 1)
+    chances = PLAIN_SHARE * cloud.weights + (1 - PLAIN_SHARE) * flattened / flattened.sum()
+    chosen = order[_systematic(chances[order], count, generator)]
+    return cloud.states[:, chosen], cloud.weights[chosen] / chances[chosen]
+
+
+def _step(
+    branches: list[Branch], states: Floats, spread: float, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The next states, by noise that is `spread` times too wide, and the ratios of likelihoods that undo that."""
+    noises, count = noises_of(branches), states.shape[1]
+    uniforms = np.outer(IRRATIONALS[: noises + 1], np.arange(count)) + generator.random((noises + 1, 1))
+    uniforms = np.maximum(uniforms - np.floor(uniforms), EDGE)
+    chances = np.array([branch.probability[0] for branch in branches])
+    raised = chances ** (spread**-2) / (chances ** (spread**-2)).sum()
+    chosen = np.minimum(np.searchsorted(np.cumsum(raised), uniforms[-1]), chances.size - 1)
+    noise = spread * normals(uniforms[:-1])
+    ratios = (chances / raised)[chosen] * np.exp(0.5 * (spread**-2 - 1) * np.square(noise).sum(axis=0))
+    return advance(branches, states, chosen, noise), ratios
+
+
+def _looks_lognormal(states: Floats, weights: Floats) -> Flags:
+    low, high, mean = states.min(axis=1), states.max(axis=1), states @ weights
+    return (low > 0) & (high > SKEWED_FROM * low) & (high - mean > mean - low)
+
+
+def sweep_forward(
+    problem: Problem, starts: Floats, generator: np.random.Generator, checkpoint: Checkpoint
+) -> Iterator[Cloud]:
+    """psi at each date but the last, from equally weighted states of today (variables, points)."""
+    variables, count = starts.shape
+    states, weights = starts, np.ones(count)
+    for date in range(1, problem.periods):
+        checkpoint()
+        branches = problem.branches(date - 1)
+        # Widening every short step in full would only make the weights uneven.
+        share = max(math.sqrt(1 - problem.times[date - 1] / problem.times[date]), LEAST_WIDENING)
+        spread = math.sqrt(1 + share * (SPREAD[max(variables, noises_of(branches)) - 1] ** 2 - 1))
+        states, ratios = _step(branches, states, spread, generator)
+        shuffled = generator.permutation(count)
+        states, weights = states[:, shuffled], (weights * ratios / (weights @ ratios))[shuffled]
+        is_price = np.full(variables, True)
+        cloud = Cloud(states, weights, is_price if problem.unit else _looks_lognormal(states, weights))
+        yield cloud
+        sizes = np.abs(problem.hint(states))  # errors grow with the value, so its tail needs points as psi's does
+        states, weights = _spread_out(cloud, 1 + sizes / (max(problem.unit, sizes @ weights) or 1.0), generator)

@@ -1,0 +1,3 @@
+"""Surfaces and risk runs as queued work."""
+
+HANDLERS = {}
