@@ -14,11 +14,12 @@ from schemas.limits import LARGEST_AMOUNT, MAX_GROWTH, MAX_LABEL_LENGTH, MAX_SEC
 from schemas.methods import Auto, Method
 from schemas.models import BlackScholes, Merton
 from schemas.options import Asian, Barrier, Basket, Digital, Lookback, Vanilla
+from schemas.performance import Performance
 from schemas.problem import validate
 from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
 from schemas.volatility_models import Heston
 
-Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback | CustomOption
+Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback | Performance | CustomOption
 Model = BlackScholes | Merton | Kou | VarianceGamma | Nig | Cgmy | Heston | CustomModel
 Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
 GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")

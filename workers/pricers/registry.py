@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from workers.pricers import dynamic_programming
+from workers.pricers import dynamic_programming, rankings
 from workers.pricers.closed_form.certain import Certain
 from workers.pricers.closed_form.pricer import ClosedForm
 from workers.pricers.conv.american import BasketAmerican, OneAssetAmerican
@@ -25,5 +25,6 @@ PRICERS: tuple[type[Pricer[Any]], ...] = (
     Combination,
     BasketAmerican,
     LognormalSum,
+    *rankings.PRICERS,
     *dynamic_programming.PRICERS,
 )

@@ -1,0 +1,1 @@
+"""Payments that are constant on the cells of a hyperplane arrangement (Gerstner, chapter 6)."""

@@ -1,0 +1,1 @@
+"""Payoffs that depend on how normal variables rank: performance awards and rainbows."""

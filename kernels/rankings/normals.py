@@ -1,0 +1,42 @@
+"""Jointly normal log prices or returns, and a value's derivatives in their means."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+
+
+class Normals(NamedTuple):
+    """Y = means + loadings x, with x standard normal. The last variable is the constant 0."""
+
+    means: Floats  # (variables,)
+    loadings: Floats  # (variables, factors)
+    mean_errors: Floats  # (variables,): rounding
+    gross: Floats  # (variables,): the deviations of the assets that each is made from, added up
+    correlation_error: float  # of those assets
+
+    def expected_exponential(self, variable: int) -> float:
+        return float(np.exp(self.means[variable] + 0.5 * np.square(self.loadings[variable]).sum()))
+
+    def blurred(self, share: float) -> "Normals":
+        """With independent noise of this share of each variable's deviation, which makes the covariance regular."""
+        noise = np.diag(share * np.linalg.norm(self.loadings, axis=1))
+        return self._replace(loadings=np.hstack([self.loadings, noise[:, :-1]]))
+
+
+class Sensitivities(NamedTuple):
+    """An expectation, with its gradient and Hessian in the means. That in the covariance is half the Hessian."""
+
+    value: float
+    first: Floats  # (variables,)
+    second: Floats  # (variables, variables)
+
+
+def times_exponential(chance: Sensitivities, variable: int, size: float) -> Sensitivities:
+    """The product with size * exp(change in one variable's mean)."""
+    first, second = chance.first.copy(), chance.second.copy()
+    first[variable] += chance.value
+    second[variable] += first
+    second[:, variable] += chance.first
+    return Sensitivities(size * chance.value, size * first, size * second)

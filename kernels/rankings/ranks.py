@@ -1,0 +1,66 @@
+"""The risk-neutral probability of each number of peers beaten."""
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrangements.bonus import SignedOrthants
+from kernels.arrays import Floats
+from kernels.multivariate_normal.plackett import probabilities
+from kernels.rankings.award_lines import Crossings
+from kernels.rankings.claims import Award
+from kernels.rankings.event import Event
+from kernels.sampling.confidence import UNSEEN
+from kernels.sampling.points import normals, uniforms
+
+MOST_PEERS_INTEGRATED = 7
+LEAST_EIGENVALUE = 1e-4  # of the comparisons' correlations, for integrating
+ALLOWANCE = 1e-9  # of one probability
+LINES = 2**12
+BATCH = 2**8
+STANDARD_ERRORS = 4.5  # 99.9 % confidence for a hundred ranks at once
+
+
+class Ranks(NamedTuple):
+    probabilities: Floats  # (peers + 1,)
+    error: float  # of each
+
+
+def _integrated(event: Event) -> Ranks:
+    """Waring's formula, from the expected number of sets of j peers that are all beaten."""
+    peers = event.offsets.size
+    sums, errors = np.ones(peers + 1), np.zeros(peers + 1)
+    for size in range(1, peers + 1):
+        planes = np.array(list(combinations(range(peers), size)))
+        orthants = event.orthants(SignedOrthants(planes, np.ones(planes.shape), np.ones(len(planes))), event.offsets)
+        found = probabilities(orthants, np.full(len(planes), ALLOWANCE), lambda: None)
+        sums[size], errors[size] = found[0].sum(), found[1].sum()
+    inverse = np.array([[(-1) ** (j + k) * math.comb(j, k) for j in range(peers + 1)] for k in range(peers + 1)])
+    return Ranks(inverse @ sums, float((np.abs(inverse) @ errors).max()))
+
+
+def _sampled(event: Event) -> Ranks:
+    """Exact along lines through Sobol points. The error is that of as many independent lines, which is larger."""
+    crossings = Crossings(event, event.offsets)
+    if crossings.dimensions == 0:
+        return Ranks(crossings.chances_by_count(np.zeros((0, 1)))[0], 0.0)
+    sums, squares = np.zeros((2, event.offsets.size + 1))
+    for points in uniforms("sobol", (0,), crossings.dimensions, range(LINES), BATCH):
+        chances = crossings.chances_by_count(normals(points))
+        sums, squares = sums + chances.sum(axis=0), squares + np.square(chances).sum(axis=0)
+    variance = float((squares / LINES - np.square(sums / LINES)).max())
+    return Ranks(sums / LINES, STANDARD_ERRORS * math.sqrt(max(variance, 0.0) / LINES) + UNSEEN / LINES)
+
+
+def rank_probabilities(award: Award) -> Ranks:
+    event = award.ranking
+    undecided, beaten = event.offsets.size, int(event.known_sides.sum())
+    is_small = undecided <= MOST_PEERS_INTEGRATED
+    is_regular = is_small and np.linalg.eigvalsh(event.correlation).min(initial=1.0) > LEAST_EIGENVALUE
+    found, error = _integrated(event) if is_regular else _sampled(event)
+    every_rank = np.zeros(award.peers + 1)
+    every_rank[beaten : beaten + undecided + 1] = np.clip(found, 0.0, 1.0)
+    excess = abs(float(every_rank.sum()) - 1)
+    return Ranks(every_rank / every_rank.sum(), error + excess + event.input_error(event.offsets))

@@ -1,0 +1,1 @@
+"""Merton's jump diffusion, as a Poisson mixture of lognormal markets."""

@@ -1,0 +1,230 @@
+"""European options under Merton's model, as a Poisson mixture of Black-Scholes prices."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, ClassVar, cast
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.estimate import EPSILON, Estimate
+from workers.pricers.bounds import ceiling_of, floor_of
+from workers.pricers.closed_form.pricer import ClosedForm
+from workers.pricers.control import Control
+from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.merton.counts import Counts, Jumps, counts_within, poisson
+from workers.pricers.rankings.factor_grid import FactorGrid
+from workers.pricers.rankings.probabilities import DirectFormula, FormulaOnGrid, FormulaOnSobol
+from workers.pricers.rankings.sampled import RandomLines, SobolLines
+from workers.pricers.sparse_grid.sums import LognormalSum
+
+NEGLECTED_SHARE = 0.05  # of the tolerance, for the numbers of jumps left out
+MOST_NEGLECTED = 1e-9  # of the price's ceiling whatever the tolerance, for the Greeks' sake
+TERMS_SHARE = 0.9  # of the tolerance
+SECONDS = 3e-4
+SECONDS_PER_TERM = 4e-5
+BYTES_PER_PAIR = 100  # of assets, in one term
+GOOD_FOR_THETA = 1e-10  # a term's relative error
+SMALLEST_WEIGHT = 1e-200  # keeps a tolerance finite
+TOO_MANY = Objection("model.jump_intensity", "would have to sum over too many jumps, or too large ones")
+
+
+def _counts(jumps: Jumps) -> Counts | None:
+    return counts_within(jumps, NEGLECTED_SHARE * jumps.task.tolerance, MOST_NEGLECTED)
+
+
+def _tolerances(task: Task[Any], weights: Floats, shares: Floats) -> Floats:
+    """Of each term's own price. Sharing by the root of a term's size spares the likeliest ones the most work."""
+    roots = np.sqrt(shares) + EPSILON
+    return TERMS_SHARE * task.tolerance * roots / roots.sum() / (weights + SMALLEST_WEIGHT)
+
+
+class _Term:
+    """The price given one number of jumps."""
+
+    def __init__(self, pricer: Pricer[Any]) -> None:
+        self.pricer, self._estimates = pricer, pricer.estimates()
+        self._bounds = floor_of(pricer.task), ceiling_of(pricer.task)
+        self.estimate, self.has_ended = Estimate(math.nan, math.inf, 0), False
+        self.at_rest: dict[int, float] = {}  # `value_at` its own task, by level
+
+    def advance(self) -> None:
+        estimate = next(self._estimates, None)
+        self.has_ended = estimate is None
+        if estimate is not None and estimate.error < math.inf:
+            self.estimate = estimate.within(self._bounds[0], math.inf)
+        elif self.estimate.error == math.inf and self._bounds[1] < math.inf:
+            self.estimate = self.estimate.within(*self._bounds)
+
+
+class Mixture(Pricer[Any]):
+    options = ("vanilla", "digital", "basket", "performance")
+    models = ("merton",)
+    takes_curves = True
+    lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]]
+
+    def __init__(self, task: Task[Any], control: Control) -> None:
+        super().__init__(task, control)
+        self.jumps, self.terms = Jumps(task), list[_Term]()
+        self.counts = cast("Counts", _counts(self.jumps))
+        self.weights, self._weight_rounding = poisson(self.jumps.expected, self.counts.numbers)
+
+    @classmethod
+    def _cheapest(cls, task: Task[Any]) -> tuple[float, type[Pricer[Any]]] | Objection:
+        objection = Objection("model.type", "does not price this option under merton")
+        able = []
+        for pricer in cls.lognormal_pricers:
+            if task.option.type in pricer.options:
+                if isinstance(cost := pricer.assess(task), Objection):
+                    objection = cost if objection.field != "model.spot" else objection
+                else:
+                    able.append((cost, pricer))
+        return min(able, key=lambda entry: entry[0], default=objection)
+
+    @classmethod
+    def cost(cls, task: Task[Any]) -> float | Objection:
+        if task.maturity == 0 and task.option.type != "performance":
+            return Objection("option", "needs no formula for a payment that is known")
+        jumps = Jumps(task)
+        if (counts := _counts(jumps)) is None:
+            return TOO_MANY
+        # No jumps and some differ in kind, as the covariance's rank may; more jumps than that only differ in size.
+        numbers, seconds = counts.numbers, 0.0
+        for count in dict.fromkeys([numbers[0], numbers[min(1, len(numbers) - 1)]]):
+            if isinstance(found := cls._cheapest(jumps.given(count, task.tolerance)), Objection):
+                return found
+            seconds = max(seconds, found[0])
+        alike = float(np.sqrt(counts.shares / counts.shares.max()).sum()) if counts.shares.any() else 1.0
+        return SECONDS + alike * seconds + len(numbers) * (SECONDS_PER_TERM + min(seconds, cls.least_seconds))
+
+    least_seconds: ClassVar[float] = 1e-3  # that one term takes, however unlikely it is
+
+    @classmethod
+    def is_coarse_on(cls, task: Task[Any]) -> bool:
+        given = Jumps(task).given(1, task.tolerance)
+        return not isinstance(found := cls._cheapest(given), Objection) and found[1].is_coarse_on(given)
+
+    def _start_terms(self) -> bool:
+        tolerances = _tolerances(self.task, self.weights, self.counts.shares)
+        for count, tolerance in zip(self.counts.numbers, tolerances.tolist(), strict=True):
+            task = self.jumps.given(count, tolerance)
+            if isinstance(found := self._cheapest(task), Objection):
+                self.limit = f"with {count} jumps it {found.reason}"
+                return False
+            self.terms.append(term := _Term(found[1](task, self.control)))
+            term.advance()
+            if count != self.counts.numbers[-1]:
+                self.control.checkpoint()
+        return True
+
+    def estimates(self) -> Iterator[Estimate]:
+        self.control.may_share = False  # a part's key would not say which term it belongs to
+        numbers, self.level = self.counts.numbers, 1
+        self.details["jumps"] = [numbers[0], numbers[-1]]
+        if BYTES_PER_PAIR * len(numbers) * self.task.market.assets**2 > self.control.memory:
+            self.limit = "there are too many terms for the memory allowed"
+            return
+        if not self._start_terms():
+            return
+        while True:
+            values, errors, evaluations = np.array([term.estimate for term in self.terms]).T
+            errors, value = self.weights * errors, math.fsum((self.weights * values).tolist())
+            rounding = self._weight_rounding * float(self.weights @ np.abs(values))
+            self._describe(value)
+            yield Estimate(value, float(errors.sum()) + rounding + self.counts.neglected, int(evaluations.sum()))
+            running = [k for k, term in enumerate(self.terms) if not term.has_ended]
+            if errors[running].sum() <= 0.1 * (errors.sum() + self.counts.neglected):
+                self.limit = next((term.pricer.limit for term in self.terms if term.pricer.limit), None)
+                return
+            worst = errors[running].max()
+            for k in running:
+                if errors[k] >= 0.5 * worst:
+                    self.terms[k].advance()
+                    self.control.checkpoint()
+
+    def _describe(self, value: float) -> None:
+        """An award's details are mixtures too."""
+        records = [term.pricer.details for term in self.terms]
+        if "rank_probabilities" not in records[0]:
+            return
+        ranks, error, plain = (
+            self.weights @ np.array([record[name] for record in records])
+            for name in ("rank_probabilities", "rank_error", "plain_call")
+        )
+        self.details.update(
+            rank_probabilities=(ranks / (ranks.sum() or 1.0)).tolist(),
+            rank_error=float(error + 2 * abs(1 - self.weights.sum())),
+            plain_call=float(plain),
+            integrals=sum(record.get("integrals", 0) for record in records),
+        )
+        if plain > 0:
+            self.details["discount"] = 1 - value / float(plain)
+
+    @cached_property
+    def _first_levels(self) -> list[int]:
+        return [max(term.pricer.level - 1, 0) for term in self.terms]
+
+    @cached_property
+    def _first_errors(self) -> list[float]:
+        return [term.estimate.error for term in self.terms]
+
+    def _levels(self, level: int) -> list[int]:
+        if len(self.terms) < len(self.weights):
+            raise LevelUnavailableError
+        return [first + level for first in self._first_levels]
+
+    def _prices(self, level: int) -> Floats:
+        """Theta moves the weights, so the terms' prices must improve with the level too."""
+        for term, error in zip(self.terms, self._first_errors, strict=True):
+            wanted = max(error / 2**level, GOOD_FOR_THETA * abs(term.estimate.value))
+            while not term.has_ended and term.estimate.error > wanted:
+                self.control.checkpoint()
+                term.advance()
+        return np.array([term.estimate.value for term in self.terms])
+
+    def value_at(self, task: Task[Any], level: int) -> float:
+        jumps, changes = Jumps(task), []
+        for count, term, own in zip(self.counts.numbers, self.terms, self._levels(level), strict=False):
+            self.control.checkpoint()
+            if own not in term.at_rest:
+                term.at_rest[own] = term.pricer.value_at(term.pricer.task, own)
+            changes.append(term.pricer.value_at(jumps.given(count, task.tolerance), own) - term.at_rest[own])
+        if jumps.expected == self.jumps.expected:
+            return float(self.weights @ changes)
+        weights = poisson(jumps.expected, self.counts.numbers)[0]
+        return float(weights @ changes + (weights - self.weights) @ self._prices(level))
+
+    def spot_greeks(self, level: int) -> SpotGreeks:
+        levels, assets = self._levels(level), self.task.market.assets
+        delta, gamma = np.zeros(assets), np.zeros((assets, assets))
+        for weight, term, own in zip(self.weights, self.terms, levels, strict=True):
+            self.control.checkpoint()
+            greeks = cast("SpotGreeks", term.pricer.spot_greeks(own))
+            delta, gamma = delta + weight * greeks[0], gamma + weight * greeks[1]
+        return delta, gamma
+
+    def caveat_on_greeks(self) -> str | None:
+        return next(filter(None, (term.pricer.caveat_on_greeks() for term in self.terms)), None)
+
+
+class ClosedFormMixture(Mixture):
+    method = "closed_form"
+    lognormal_pricers = (ClosedForm, DirectFormula)
+
+
+class GridMixture(Mixture):
+    method = "sparse_grid"
+    lognormal_pricers = (LognormalSum, FactorGrid, FormulaOnGrid)
+
+
+class SobolMixture(Mixture):
+    method = "quasi_monte_carlo"
+    is_coarse = True
+    least_seconds = 1e-2
+    lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]] = (FormulaOnSobol, SobolLines)
+
+
+class MonteCarloMixture(SobolMixture):
+    method = "monte_carlo"
+    lognormal_pricers = (RandomLines,)

@@ -1,0 +1,135 @@
+"""An award or a rainbow as a claim on normal variables, with what the pricers need to know of it to bid."""
+
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from kernels.arrangements.bonus import Bonus, ByCount, ByRanking
+from kernels.arrays import Floats
+from kernels.estimate import EPSILON
+from kernels.rankings.award_on_factors import AwardOnFactors, peer_slopes
+from kernels.rankings.claims import COMPANY, Award, Rainbow
+from kernels.rankings.common_factors import common_factors
+from kernels.rankings.formula import Formula
+from kernels.rankings.normals import Normals
+from schemas.options import Digital
+from schemas.performance import Performance
+from workers.pricers.interface import Task
+from workers.pricers.market import Market
+
+MEAN_ULPS = 2.0  # of the terms that a mean is summed from
+ROUNDING_FACTOR = 1e-7  # of each asset's deviation: a factor this small is the root of a correlation's rounding
+
+
+def _returns(task: Task[Any]) -> tuple[Floats, Floats]:
+    """The expected log return of each price to maturity, and the size of its terms."""
+    market, maturity = task.market, task.maturity
+    variances = np.array([term(maturity) for term in market.variances])
+    return market.carries(maturity) - 0.5 * variances, market.gross_carry(maturity) + variances
+
+
+def means_of(task: Task[Any]) -> tuple[Floats, Floats]:
+    """The means of the claim's variables, without the constant one; and bounds on their rounding."""
+    option, market = task.option, task.market
+    (returns, sizes), spots = _returns(task), np.array(market.spots)
+    if not isinstance(option, Performance):
+        logs = np.log(spots * option.weights_for(market.assets))
+        return logs + returns, MEAN_ULPS * EPSILON * (1 + np.abs(logs) + sizes)
+    log_spot = np.log(market.spot)
+    company, company_size = log_spot + returns[COMPANY], 1 + abs(log_spot) + sizes[COMPANY]
+    if option.compare == "total":
+        returns = returns + [term(task.maturity) for term in market.yields]
+    if option.initial_spot is not None:
+        so_far = np.log(spots / option.initial_spot)
+        returns, sizes = returns + so_far, sizes + np.abs(so_far) + (so_far != 0)
+    means, sizes = returns[COMPANY] - returns, sizes[COMPANY] + sizes
+    means[COMPANY], sizes[COMPANY] = company, company_size
+    return means, MEAN_ULPS * EPSILON * sizes
+
+
+def from_assets(option: Any, rows: Floats) -> Floats:
+    """The claim's variables, as rows, from the assets' log prices."""
+    if not isinstance(option, Performance):
+        return rows
+    return np.vstack([rows[COMPANY], rows[COMPANY] - rows[COMPANY + 1 :]])
+
+
+def _normals_of(task: Task[Any]) -> Normals:
+    market, loadings = task.market, task.market.loadings(0.0, task.maturity)
+    gross = np.linalg.norm(loadings, axis=1)
+    # The factor of a volatility curve's covariance is not that of the correlations, and has its own rounding.
+    error = market.correlation.error + (0.0 if market.is_flat(task.maturity) else market.assets * EPSILON)
+    if getattr(market.model, "loadings", None) is None or not market.is_flat(task.maturity):
+        is_real = (np.abs(loadings) > ROUNDING_FACTOR * gross[:, None]).any(axis=0)
+        is_real[0] = True
+        error += float((np.square(loadings[:, ~is_real]).sum(axis=1) / np.where(gross > 0, gross, 1.0) ** 2).max())
+        loadings = loadings[:, is_real]
+    if isinstance(task.option, Performance):
+        gross[COMPANY + 1 :] += gross[COMPANY]
+    means, rounding = means_of(task)
+    padded = np.vstack([from_assets(task.option, loadings), np.zeros(loadings.shape[1])])
+    return Normals(np.append(means, 0.0), padded, np.append(rounding, 0.0), np.append(gross, 0.0), error)
+
+
+def _bonus_of(option: Performance, peers: int) -> Bonus:
+    """On the strike's plane, then each peer's."""
+    required = np.zeros(peers + 1, dtype=bool)
+    required[[COMPANY, *option.must_beat]] = True
+    if isinstance(option.bonus, dict):
+        signs = np.frombuffer("".join("+" + ranking for ranking in option.bonus).encode(), dtype="S1")
+        rankings = (signs == b"+").reshape(-1, peers + 1)
+        return ByRanking(rankings, np.array(list(option.bonus.values())) * rankings[:, required].all(axis=1))
+    return ByCount(required, np.array(option.factors_by_count(peers))[required.sum() - 1 :])
+
+
+def _claim_of(task: Task[Any]) -> Award | Rainbow:
+    option, variables = task.option, _normals_of(task)
+    if isinstance(option, Performance):
+        return Award(variables, option.strike, _bonus_of(option, task.market.assets - 1))
+    gearing, cash = option.sign, -option.sign * option.strike
+    if isinstance(option, Digital):
+        gearing, cash = (0.0, option.cash) if option.pays == "cash" else (1.0, 0.0)
+    return Rainbow(variables, 1.0 if option.aggregate == "max" else -1.0, option.sign, option.strike, gearing, cash)
+
+
+class Problem:
+    def __init__(self, task: Task[Any]) -> None:
+        self.option, self.claim = task.option, _claim_of(task)
+        self.discount = task.market.discount(task.maturity)
+        self.covariance = task.market.covariance(0.0, task.maturity)
+
+    @cached_property
+    def size(self) -> float:
+        """Today's value of the largest payment, roughly."""
+        claim, forward = self.claim, self.claim.variables.expected_exponential
+        if isinstance(claim, Award):
+            return self.discount * forward(COMPANY) * claim.event.bonus.highest
+        return self.discount * max(abs(claim.gearing) * max(map(forward, range(claim.assets))), abs(claim.cash))
+
+    @cached_property
+    def formula(self) -> Formula:
+        return Formula(self.claim.legs)
+
+    @cached_property
+    def on_factors(self) -> tuple[AwardOnFactors, float] | None:
+        """The integrand over a few common factors, and the most that their misfit changes the price."""
+        award = self.claim
+        if not (isinstance(award, Award) and isinstance(award.event.bonus, ByCount)):
+            return None
+        factors = common_factors(self.covariance)
+        if factors is None or (slopes := peer_slopes(award, factors)) is None:
+            return None
+        return AwardOnFactors(award, *slopes), factors.distance * self.size
+
+
+_known: WeakKeyDictionary[Market, Problem] = WeakKeyDictionary()
+
+
+def problem_of(task: Task[Any]) -> Problem:
+    """Worked out once for a task, since several pricers bid for it."""
+    problem = _known.get(task.market)
+    if problem is None or problem.option is not task.option:
+        problem = _known[task.market] = Problem(task)
+    return problem

@@ -1,0 +1,108 @@
+"""Awards and rainbows of any size: exact along one direction, sampled across it."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.estimate import Estimate
+from kernels.rankings import rainbow_lines
+from kernels.rankings.award_lines import AwardLines
+from kernels.rankings.claims import Award, Rainbow
+from kernels.rankings.lines import NULL, Lines, null_projection, sensitivities
+from kernels.rankings.normals import Sensitivities
+from kernels.sampling.points import normals
+from schemas.examples import example
+from workers.pricers.interface import Objection
+from workers.pricers.rankings.pricer import sample
+from workers.pricers.rankings.problem import Problem
+from workers.pricers.rankings.replicated import FEWEST_POINTS, Replicated
+from workers.pricers.sampling.replicates import Integrand
+
+FIRST_SECONDS = 8e-3  # to scramble the replicates
+SECONDS_PER_LINE = 6e-8
+SECONDS_PER_ASSET = 2e-8  # on one line
+SPREAD = 0.3  # the error from one line, as a share of the problem's size
+BLUR = 0.1  # of each deviation, at the Greeks' first level
+BLUR_FALL = 0.8  # from one level to the next
+BLURRED = "the covariance is singular, so part of gamma is sampled with added noise and may be off by several percent"
+
+
+def _lines(claim: Award | Rainbow) -> Lines:
+    return AwardLines(claim) if isinstance(claim, Award) else rainbow_lines.RainbowLines(claim)
+
+
+class SobolLines(Replicated):
+    _rainbow: ClassVar[dict[str, Any]] = example("arithmetic basket", tolerance=1.0, greeks=["delta"], max_seconds=0.1)
+    examples = (sample(20), _rainbow | {"option": _rainbow["option"] | {"aggregate": "max"}})
+    is_blurred = False
+
+    @classmethod
+    def order(cls, factors: int) -> float:
+        """The error falls as points^-order."""
+        return 0.6 + 0.7 / max(factors - 1, 1)
+
+    @classmethod
+    def seconds_for(cls, problem: Problem, accuracy: float) -> float | Objection:
+        assets, factors = problem.claim.variables.loadings.shape
+        points = max((SPREAD / max(accuracy, 1e-30)) ** (1 / cls.order(factors)), FEWEST_POINTS)
+        return FIRST_SECONDS + (SECONDS_PER_LINE + SECONDS_PER_ASSET * assets) * points
+
+    def sampled(self) -> Integrand:
+        lines = _lines(self.claim)
+
+        def values(points: Floats) -> Floats:
+            return lines.values(normals(points[: lines.dimensions]))
+
+        payment = lines.payment if lines.dimensions else 0.0
+        return Integrand(values, max(lines.dimensions, 1), 2 * len(lines.loadings), payment)
+
+    def expectations(self) -> Iterator[Estimate]:
+        claim = self.claim
+        if isinstance(claim, Award):
+            from_inputs = sum(leg.input_error() for leg in claim.legs)
+            self.details["integrals"] = 1
+        else:
+            from_inputs = rainbow_lines.input_error(claim, self.problem.size / self.problem.discount)
+        for estimate in self.replicated():
+            yield estimate._replace(error=estimate.error + from_inputs)
+            if not self._sampled.payment:
+                return  # one line is the whole space
+
+    def _along_lines(self, claim: Award | Rainbow, level: int) -> tuple[Sensitivities, Floats]:
+        lines = _lines(claim)
+        inverse, null = null_projection(lines.loadings)
+        batches = self.greek_points(level)(lines.dimensions, 2 * len(lines.loadings))
+        return sensitivities(lines, map(normals, batches), inverse, null), null
+
+    def sensitivities(self, level: int) -> Sensitivities:
+        known, null = self._along_lines(self.claim, level)
+        is_random = np.linalg.norm(self.claim.variables.loadings, axis=1) > 0
+        if not self.spots_move_ranks:
+            return known
+        if np.abs(null[is_random]).max(initial=0.0) > NULL**0.5:
+            # A spot can then move the variables as no factor does. Only gamma depends on that part of the Hessian.
+            self.is_blurred = True
+            blurred, _ = self._along_lines(self.claim.on(self.claim.variables.blurred(BLUR * BLUR_FALL**level)), level)
+            known.second[:] += null.T @ (blurred.second - known.second) @ null
+        if isinstance(self.claim, Rainbow):
+            self._complete_certain_assets(known, np.flatnonzero(~is_random[:-1]))
+        return known
+
+    def _complete_certain_assets(self, known: Sensitivities, certain: Any) -> None:
+        """Moving all log prices and the strike alike scales an option, so each row of its Hessian has a known sum."""
+        known.second[certain, certain] = 0.0
+        known.second[certain, certain] = known.first[certain] - known.second[certain, :-1].sum(axis=1)
+
+    def caveat_on_greeks(self) -> str | None:
+        return super().caveat_on_greeks() or (BLURRED if self.is_blurred else None)
+
+
+class RandomLines(SobolLines):
+    method = "monte_carlo"
+    examples = ()
+
+    @classmethod
+    def order(cls, factors: int) -> float:
+        return 0.5
