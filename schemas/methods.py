@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from schemas.base import AnyCase, FieldError, Schema
+from schemas.exercise_methods import ExerciseBoundary, RandomTree, Tree
 from schemas.surfaces import DynamicProgramming
 from schemas.times import WHOLE
 
@@ -77,4 +78,15 @@ class QuasiMonteCarlo(Schema):
     sequence: AnyCase[Literal["sobol", "halton"]] = "sobol"
 
 
-Method = Auto | ClosedForm | SparseGrid | Conv | DynamicProgramming | QuasiMonteCarlo | MonteCarlo
+Method = (
+    Auto
+    | ClosedForm
+    | SparseGrid
+    | Conv
+    | DynamicProgramming
+    | ExerciseBoundary
+    | Tree
+    | RandomTree
+    | QuasiMonteCarlo
+    | MonteCarlo
+)

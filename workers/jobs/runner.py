@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from redis import RedisError
 
 from schemas.problem import RefusedError, problem
-from workers.jobs import surfaces
+from workers.jobs import implied_volatility, surfaces
 from workers.jobs.broker import QUICK
 from workers.jobs.identity import code_version
 from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, SplitError
@@ -25,6 +25,7 @@ HANDLERS: dict[str, Callable[[Lease], Outcome]] = {
     "price": run_price,
     "part": run_part,
     **surfaces.HANDLERS,
+    **implied_volatility.HANDLERS,
 }
 BEAT_SECONDS = 1.0
 RETRY_SECONDS = 0.25

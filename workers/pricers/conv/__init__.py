@@ -1,1 +1,18 @@
 """The `conv` method."""
+
+from workers.pricers.conv.american import BasketAmerican, OneAssetAmerican
+from workers.pricers.conv.european import FourierIntegral
+from workers.pricers.conv.one_asset import OneAssetDates
+from workers.pricers.conv.reduction import reduced
+from workers.pricers.conv.several_assets import Combination, FullGrid
+
+PRICERS = (
+    FourierIntegral,
+    OneAssetDates,
+    OneAssetAmerican,
+    reduced(OneAssetDates),
+    reduced(OneAssetAmerican),
+    FullGrid,
+    Combination,
+    BasketAmerican,
+)

@@ -1,1 +1,3 @@
 """The `monte_carlo` and `quasi_monte_carlo` methods."""
+
+PRICERS = ()

@@ -1,0 +1,3 @@
+"""Implied volatilities as queued work."""
+
+HANDLERS = {}

@@ -1,0 +1,3 @@
+"""The `exercise_boundary` method."""
+
+PRICERS = ()

@@ -1,0 +1,3 @@
+"""The `tree` and `random_tree` methods."""
+
+PRICERS = ()
