@@ -1,3 +1,6 @@
 """The `exercise_boundary` method."""
 
-PRICERS = ()
+from workers.pricers.conv.reduction import reduced
+from workers.pricers.exercise_boundary.pricer import ExerciseBoundary
+
+PRICERS = (ExerciseBoundary, reduced(ExerciseBoundary))
