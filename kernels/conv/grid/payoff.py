@@ -138,15 +138,15 @@ def _add_squared_differences(values: Floats, stride: int, squares: Floats) -> No
 
 
 @kernel
-def _add_positive_parts(gains: Floats, squares: Floats, values: Floats) -> None:
+def _add_positive_parts(gains: Floats, squares: Floats, blur: float, values: Floats) -> None:
     for p in range(values.size):
-        values[p] += _positive_part(gains[p], 0.5 * BLUR * math.sqrt(squares[p]) + SMALLEST_BLUR)
+        values[p] += _positive_part(gains[p], 0.5 * blur * math.sqrt(squares[p]) + SMALLEST_BLUR)
 
 
-def exercise(values: Floats, gains: Floats) -> None:
+def exercise(values: Floats, gains: Floats, blur: float = BLUR) -> None:
     """values = max(values, gains), smoothed. Differences run on round the faces, where nothing is right anyway."""
     gains -= values
     squares = np.zeros(values.size)
     for axis in range(values.ndim):
         _add_squared_differences(gains.reshape(-1), math.prod(values.shape[axis + 1 :]), squares)
-    _add_positive_parts(gains.reshape(-1), squares, values.reshape(-1))
+    _add_positive_parts(gains.reshape(-1), squares, blur, values.reshape(-1))

@@ -124,7 +124,7 @@ def split_part(grid: Grid, counts: Sequence[int], part: int, payoff: Payoff, ste
         moved = payoff._replace(terms=payoff.terms * np.exp(payoff.exposures @ offset))
         folded += np.exp(-1j * math.tau * (residues * block / counts).sum()) * table(moved)
     folded *= np.exp(
-        -1j * linear_form(math.tau * residues / grid.sizes, [np.arange(size) * 1.0 for size in table.shape])
+        -1j * linear_form(math.tau * residues / grid.sizes, [np.arange(float(size)) for size in table.shape])
     )
     frequencies = [axis[q::count] for axis, q, count in zip(grid.frequencies(), residues, counts, strict=True)]
     spectrum = machine.transform("fftn", folded)

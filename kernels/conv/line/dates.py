@@ -32,8 +32,8 @@ class Dates(NamedTuple):
     growing: Floats
 
 
-@inlined
-def _write_multiplier(dates: Dates, step: int, unit: float, jumps: Floats, multiplier: Floats) -> None:
+@kernel
+def write_multiplier(dates: Dates, step: int, unit: float, jumps: Floats, multiplier: Floats) -> None:
     """The step's characteristic function, from the jumps' yearly exponent (2, K)."""
     for k in range(jumps.shape[1]):
         u = unit * k
@@ -112,7 +112,7 @@ def step_back(series: Series, dates: Dates, first: int, stop: int, jumps: Floats
     """Take these steps. After one whose rule is HOLD, the value is in the spectrum and not in the coefficients."""
     for step in range(first, stop):
         if dates.is_new[step]:
-            _write_multiplier(dates, step, math.pi / series.width, jumps, multiplier)
+            write_multiplier(dates, step, math.pi / series.width, jumps, multiplier)
         for part in range(2):
             spectrum, factors = series.spectrum[part], multiplier[part]
             for k in range(factors.size):

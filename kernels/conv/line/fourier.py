@@ -37,9 +37,9 @@ def _one_pass(source: Floats, target: Floats, twiddles: Floats) -> None:
     real, imaginary, cosines, sines = source[0], source[1], twiddles[0], twiddles[1]
     new_real, new_imaginary = target[0], target[1]
     for k in range(half):
-        a, b, c, d = real[k], imaginary[k], real[k + half], imaginary[k + half]  # type: ignore[operator]
-        new_real[k + k], new_real[k + k + one] = a + c, (a - c) * cosines[k] - (b - d) * sines[k]  # type: ignore[operator]
-        new_imaginary[k + k], new_imaginary[k + k + one] = b + d, (a - c) * sines[k] + (b - d) * cosines[k]  # type: ignore[operator]
+        a, b, c, d = real[k], imaginary[k], real[k + half], imaginary[k + half]
+        new_real[k + k], new_real[k + k + one] = a + c, (a - c) * cosines[k] - (b - d) * sines[k]
+        new_imaginary[k + k], new_imaginary[k + k + one] = b + d, (a - c) * sines[k] + (b - d) * cosines[k]
 
 
 @kernel
@@ -81,6 +81,20 @@ def cosine_part(tables: Tables, values: Floats, scratch: Floats, out: Floats) ->
     for k in range(np.uint64(1), np.uint64(out.size)):
         odd = cosines[k] * (real[k] + real[n - k]) + sines[k] * (imaginary[k] - imaginary[n - k])
         out[k] += scale * (imaginary[k] + imaginary[n - k] + odd)
+
+
+@kernel
+def analyse(tables: Tables, values: Floats, scratch: Floats, out: Floats) -> None:
+    """out_k = sum_m f_m exp(-i pi k m / n), for the first k. `values`, laid out as above, is used up."""
+    spectrum = scratch[1]
+    _transform(tables, values, scratch[0], spectrum)
+    n = np.uint64(values.shape[1])
+    real, imaginary, cosines, sines = spectrum[0], spectrum[1], tables.turns[0], tables.turns[1]
+    out[0, 0], out[1, 0] = real[0] + imaginary[0], 0.0
+    for k in range(np.uint64(1), np.uint64(out.shape[1])):
+        across, along = real[k] + real[n - k], imaginary[k] - imaginary[n - k]
+        out[0, k] = 0.5 * (imaginary[k] + imaginary[n - k] + cosines[k] * across + sines[k] * along)
+        out[1, k] = 0.5 * (real[n - k] - real[k] + cosines[k] * along - sines[k] * across)
 
 
 @inlined

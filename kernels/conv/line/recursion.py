@@ -50,6 +50,11 @@ class Domain(NamedTuple):
     error: float  # what paths that leave it can change
 
 
+def unringing(terms: int) -> Floats:
+    """A filter that stops a series ringing far from the spikes that it cannot resolve."""
+    return np.exp(-FILTER_DEPTH * (np.arange(terms) / terms) ** FILTER_ORDER)
+
+
 def steps_of(years: Floats, variance: Floats, shift: Floats | None = None) -> Dates:
     """Dates whose rules are yet to be filled in."""
     shift = np.zeros_like(years) if shift is None else shift
@@ -128,10 +133,10 @@ class Recursion:
         return ROUNDING_ULPS * EPSILON * self._largest_on(domain) * (dates.years.size + math.log2(terms) + placing)
 
     def value(self, domain: Domain, terms: int, *, filtered: bool, checkpoint: Callable[[], None]) -> Floats:
-        """At x = 0, with two derivatives. Filtering the last sum stops it ringing when the density is not resolved."""
+        """At x = 0, with two derivatives."""
         series, walk = zero_series(domain.start, domain.width, terms), self.walk
-        for piece in self.payoff:
-            add_piece(series, *map(float, piece), 0.0)
+        for low, high, constant, growing in self.payoff:
+            add_piece(series, float(low), float(high), float(constant), float(growing), 0.0)
         exponent = walk.exponent(1j * math.pi / domain.width * np.arange(terms))
         jumps, multiplier, count = np.array([exponent.real, exponent.imag]), np.empty((2, terms)), self.dates.years.size
         first = 0
@@ -145,5 +150,5 @@ class Recursion:
                 resample(series, walk.direction * drop.moved(log_price), left if walk.tilt else 1.0)
             first = stop
         if filtered:
-            series.spectrum[:, :terms] *= np.exp(-FILTER_DEPTH * (np.arange(terms) / terms) ** FILTER_ORDER)
+            series.spectrum[:, :terms] *= unringing(terms)
         return np.array(evaluate(series, 0.0))

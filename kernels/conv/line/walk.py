@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from kernels.arrays import Complexes, Floats
-from kernels.levy.jumps import Jumps
+from kernels.levy.jumps import Jumps, NoJumps
 
 # Chernoff's exponents to try: multiples of 1 / deviation, and shares of the way to the strip's edge.
 BY_DEVIATION = 2.0 ** np.arange(-8, 4.5, 0.25)
@@ -26,21 +27,45 @@ class Walk:
     def direction(self) -> float:
         return 1 - 2 * self.tilt
 
+    @property
+    def has_jumps(self) -> bool:
+        return not isinstance(self.jumps, NoJumps)
+
     @cached_property
     def _at_tilt(self) -> tuple[float, float]:
         return self.jumps.value_and_slope(self.tilt)
 
     def drift(self, years: Floats, variance: Floats) -> Floats:
         """The mean of log(price / forward), which the walk leaves out."""
-        return (self.tilt - 0.5) * variance + years * (self._at_tilt[1] - self.jumps.value_and_slope(1.0)[0])
+        by_jumps = self._at_tilt[1] - self.jumps.value_and_slope(1.0)[0] if self.has_jumps else 0.0
+        return (self.tilt - 0.5) * variance + years * by_jumps
 
-    def exponent(self, z: Complexes) -> Complexes:
+    def exponent(self, z: Any) -> Complexes:
         """log E exp(z x) from a year's jumps."""
         return (
             self.jumps.cumulant(self.tilt + self.direction * z)
             - self._at_tilt[0]
             - self.direction * z * self._at_tilt[1]
         )
+
+    def envelope(self, z: Complexes) -> Floats:
+        """A bound on the exponent's real part that falls as Im z grows."""
+        value, slope = self._at_tilt
+        return self.jumps.envelope(self.tilt + self.direction * z) - value - self.direction * z.real * slope
+
+    def gross(self, z: Complexes) -> Floats:
+        """The size of the terms that cancel in the exponent."""
+        value, slope = self._at_tilt
+        return self.jumps.gross(self.tilt + self.direction * z) + abs(value) + np.abs(z * slope)
+
+    def ranges(self, years: Floats, variances: Floats, deviations: Floats, chance: float) -> tuple[Floats, Floats]:
+        """For several horizons: the lowest and highest that the walk gets, each but for this chance."""
+        if not self.has_jumps:
+            high = deviations * np.sqrt(-2 * np.log(chance))
+            return -high, high
+        horizons = list(zip(years.tolist(), variances.tolist(), deviations.tolist(), strict=True))
+        low, high = (side * np.array([self.reach(side, *horizon, chance) for horizon in horizons]) for side in (-1, 1))
+        return low, high
 
     def reach(
         self, side: float, years: float, variance: float, deviation: float, chance: float, weight: float = 0.0
@@ -60,7 +85,7 @@ class Walk:
     def tails(self, lowest: float, years: Floats, variances: Floats, counts: Floats, power: int) -> Floats:
         """Over all steps, the integral of |characteristic function| / u^power beyond each of lowest * FREQUENCIES."""
         u = lowest * FREQUENCIES
-        by_jumps = np.minimum(self.jumps.envelope(self.tilt + 1j * u) - self._at_tilt[0], 0.0)
+        by_jumps = np.minimum(self.envelope(np.asarray(1j * u, complex)), 0.0)
         sizes = counts @ np.exp(np.outer(years, by_jumps) - 0.5 * np.outer(variances, u * u))
         return np.cumsum(((FREQUENCY_RATIO - 1) * sizes * u ** (1 - power))[::-1])[::-1] + sizes[-1] * u[-1] ** (
             1 - power

@@ -1,5 +1,6 @@
 """The `conv` method."""
 
+from workers.pricers.conv import asians
 from workers.pricers.conv.american import BasketAmerican, OneAssetAmerican
 from workers.pricers.conv.european import FourierIntegral
 from workers.pricers.conv.one_asset import OneAssetDates
@@ -15,4 +16,5 @@ PRICERS = (
     FullGrid,
     Combination,
     BasketAmerican,
+    *asians.PRICERS,
 )

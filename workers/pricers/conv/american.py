@@ -10,9 +10,9 @@ import numpy as np
 
 from kernels.convergence import error_from_differences, richardson_weights, shows_order
 from kernels.estimate import Estimate
-from schemas.options import Exercisable
 from workers.pricers import payoffs
 from workers.pricers.conv.european import one_plain_asset
+from workers.pricers.conv.ladder import Ladder, combined_greeks
 from workers.pricers.conv.one_asset import OneAssetDates, seconds_for
 from workers.pricers.conv.several_assets import FullGrid, grid_seconds
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
@@ -44,7 +44,7 @@ def _knots(task: Task[Any]) -> list[float]:
     )
 
 
-class Extrapolated(Pricer[Exercisable]):
+class Extrapolated(Pricer[Any]):
     method = "conv"
     exercises = ("american",)
     takes_curves = True
@@ -59,25 +59,14 @@ class Extrapolated(Pricer[Exercisable]):
         option = task.option.model_copy(update={"exercise_dates": dates.tolist()})
         return replace(task, option=option, tolerance=self.bermudan_share * self.task.tolerance)
 
-    def _rung(self, rung: int) -> tuple[Pricer[Any], Estimate]:
-        """The Bermudan with the first one's dates doubled this often. Today is not among them."""
-        while len(self.rungs) <= rung:
-            if self.rungs and sum(self.counts) << len(self.rungs) > self.most_dates:
-                self.limit = "the number of exercise dates has reached its limit"
-                raise LevelUnavailableError
-            pricer = self.bermudan(self._dated(self.task, len(self.rungs)), self.control)
-            estimate = Estimate(math.nan, math.inf)
-            for estimate in pricer.estimates():
-                if estimate.error <= pricer.task.tolerance:
-                    break
-            if estimate.error == math.inf:
-                self.limit = pricer.limit
-                raise LevelUnavailableError
-            self.rungs.append((pricer, estimate))
-        return self.rungs[rung]
+    def _bermudan(self, rung: int) -> Pricer[Any] | None:
+        """With the first one's dates doubled this often. Today is not among them."""
+        if rung and sum(self.counts) << rung > self.most_dates:
+            return None
+        return self.bermudan(self._dated(self.task, rung), self.control)
 
     def _step_sizes(self) -> tuple[float, float]:
-        """For the first Bermudan: the most that waiting for its next date can cost, and drift over deviation in a step."""
+        """For the first Bermudan: the most that waiting for a date can cost, and a step's drift over its deviation."""
         option, market = self.task.option, self.task.market
         times = np.array([0.0, *self._dated(self.task, 0).option.times])
         knots = np.array(market.knots(0.0, option.maturity))
@@ -106,7 +95,7 @@ class Extrapolated(Pricer[Exercisable]):
 
     def estimates(self) -> Iterator[Estimate]:
         task = self.task
-        self.rungs: list[tuple[Pricer[Any], Estimate]] = []
+        self.ladder = ladder = Ladder(self._bermudan, "the number of exercise dates has reached its limit")
         self.counts = [
             math.ceil(self.fewest_dates * (end - start) / task.maturity) for start, end in pairwise(_knots(task))
         ]
@@ -119,23 +108,23 @@ class Extrapolated(Pricer[Exercisable]):
         try:
             while True:
                 rung = len(values)
-                value, noise, _ = self._rung(rung)[1]
+                value, noise, _ = ladder[rung].estimate
                 values.append(value)
                 low, high = max(value - noise, intrinsic), max(value + noise + waiting / 2**rung, intrinsic)
-                estimate = Estimate((low + high) / 2, (high - low) / 2, sum(e.evaluations for _, e in self.rungs))
+                estimate = Estimate((low + high) / 2, (high - low) / 2, ladder.evaluations)
                 if rung >= 2 and drift / 2 ** ((rung - 2) / 2) <= RESOLVED_DRIFT:
                     limits.append(float(self.weights @ values[-3:]))
                     error = self._extrapolation_error(values, limits, orders[0])
                     if error < estimate.error:
                         estimate = Estimate(limits[-1], error, estimate.evaluations).within(low, high)
                 self.level = max(rung - 2, 0)
-                self.details.update(self.rungs[-1][0].details, exercise_dates=sum(self.counts) << rung)
+                self.details.update(ladder[rung].pricer.details, exercise_dates=sum(self.counts) << rung)
                 yield estimate
         except LevelUnavailableError:
-            return
+            self.limit = ladder.limit
 
     def _extrapolation_error(self, values: list[float], limits: list[float], order: float) -> float:
-        noise = float(np.abs(self.weights) @ [estimate.error for _, estimate in self.rungs[-3:]])
+        noise = float(np.abs(self.weights) @ [estimate.error for _, estimate in self.ladder.rungs[-3:]])
         if not shows_order(values, 2, order, ORDER_LEEWAY):
             return noise + abs(limits[-1] - values[-1]) + error_from_differences(values, 2**-0.5, 0.5)
         if len(limits) < 3:  # the first correction is trusted, and the second is all doubt
@@ -144,14 +133,14 @@ class Extrapolated(Pricer[Exercisable]):
         return noise + error_from_differences(limits, 0.5, FASTEST_RATIO)
 
     def _is_exercised(self, level: int) -> bool:
-        coarse, fine = (_intrinsic(self.task) - self._rung(level + k)[1].value for k in (1, 2))
+        coarse, fine = (_intrinsic(self.task) - self.ladder[level + k].estimate.value for k in (1, 2))
         return fine > 0 and abs(coarse - 2 * fine) <= LINEAR_GAP * coarse
 
     def _terms(self, level: int) -> list[tuple[float, Pricer[Any], int, int]]:
         """The weight, pricer, rung and the pricer's own level of each Bermudan in the extrapolation."""
         if self.never_early:
-            return [(1.0, self.rungs[0][0], 0, level)]
-        pricers = [self._rung(level + k)[0] for k in range(3)]
+            return [(1.0, self.ladder[0].pricer, 0, level)]
+        pricers = [self.ladder[level + k].pricer for k in range(3)]
         return [(self.weights[k], pricer, level + k, pricer.level + 1) for k, pricer in enumerate(pricers)]
 
     def value_at(self, task: Task[Any], level: int) -> float:
@@ -164,11 +153,7 @@ class Extrapolated(Pricer[Exercisable]):
     def spot_greeks(self, level: int) -> SpotGreeks | None:
         if not self.never_early and self._is_exercised(level):
             return self._payoff_greeks()
-        found = [(weight, pricer.spot_greeks(at)) for weight, pricer, _, at in self._terms(level)]
-        if any(greeks is None for _, greeks in found):
-            return None
-        delta, gamma = (np.sum([weight * greeks[k] for weight, greeks in found if greeks], axis=0) for k in (0, 1))
-        return delta, gamma
+        return combined_greeks((weight, pricer, at) for weight, pricer, _, at in self._terms(level))
 
     def _payoff_greeks(self) -> SpotGreeks | None:
         option = self.task.option

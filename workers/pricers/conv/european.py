@@ -1,21 +1,24 @@
 """One-asset vanillas and digitals, as one Fourier integral."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.closed_form.european import Payment
 from kernels.conv.european import StruckIntegral
 from kernels.estimate import EPSILON, Estimate
-from schemas.options import CallOrPut
+from kernels.levy.laws import Law
 from workers.pricers.closed_form.formulas import payment_of
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.processes import LEVY_MODELS, law_of
 
 SECONDS = 5e-4
 ROUNDING_ULPS = 4.0
+SMALLEST_FORWARD = 1e-250
 
 
 def one_plain_asset(task: Task[Any]) -> Objection | None:
@@ -26,23 +29,20 @@ def one_plain_asset(task: Task[Any]) -> Objection | None:
     return None
 
 
-class _Decomposed:
-    """The price as a sum known from the forward, plus the integral."""
+class Decomposed:
+    """The price as a sum known from the forward, plus the integral. `rounding` is the inputs' relative error."""
 
-    def __init__(self, task: Task[Any]) -> None:
-        option, market = task.option, task.market
-        payment, self.discount = payment_of(option), market.discount(task.maturity)
-        forward, strike = market.spot * math.exp(market.carry(task.maturity)), max(option.strike, 0.0)
-        is_call = option.right == "call"
+    def __init__(
+        self, payment: Payment, sign: float, strike: float, forward: float, discount: float, law: Law, rounding: float
+    ) -> None:
+        self.discount, self.rounding, is_call = discount, rounding, sign > 0
         shares = payment.asset * forward if is_call else 0.0
         self.known = np.array([shares + (0.0 if is_call == (strike > 0) else payment.cash), shares, 0.0])
-        self.rounding = ROUNDING_ULPS * EPSILON * (1 + market.gross_carry(task.maturity))
         self.integral: StruckIntegral | None = None
         if strike > 0 and (payment.cash or payment.asset):
-            log_strike = math.log(strike / forward)
-            above, below = option.sign * payment.cash, -option.sign * payment.asset * strike
-            law = law_of(market, task.maturity)
-            self.integral = StruckIntegral(law, log_strike, self.rounding + EPSILON * abs(log_strike), above, below)
+            log_strike = math.log(strike / max(forward, SMALLEST_FORWARD))
+            above, below = sign * payment.cash, -sign * payment.asset * strike
+            self.integral = StruckIntegral(law, log_strike, rounding + EPSILON * abs(log_strike), above, below)
         elif not is_call:
             self.known[:] = 0.0
 
@@ -52,18 +52,12 @@ class _Decomposed:
         return self.discount * (self.known + (self.integral.at(level).value if self.integral else 0.0))
 
 
-class FourierIntegral(Pricer[CallOrPut]):
-    method = "conv"
-    options = ("vanilla", "digital")
-    models = (*LEVY_MODELS, "heston")
-    takes_curves = True
-
-    @classmethod
-    def cost(cls, task: Task[Any]) -> float | Objection:
-        return one_plain_asset(task) or SECONDS
+class ByOneIntegral(Pricer[Any]):
+    @abstractmethod
+    def decomposed(self, task: Task[Any]) -> Decomposed: ...
 
     def estimates(self) -> Iterator[Estimate]:
-        self.parts = parts = _Decomposed(self.task)
+        self.parts = parts = self.decomposed(self.task)
         known = float(parts.known[0])
         if parts.integral is None:
             yield Estimate(parts.discount * known, parts.discount * parts.rounding * abs(known))
@@ -76,12 +70,30 @@ class FourierIntegral(Pricer[CallOrPut]):
             self.limit = "the characteristic function dies away too slowly"
 
     def value_at(self, task: Task[Any], level: int) -> float:
-        return float(_Decomposed(task).at(level + 1)[0])
-
-    def spot_greeks(self, level: int) -> SpotGreeks:
-        _, slope, bend = self.parts.at(level + 1)
-        return np.array([slope / self.task.market.spot]), np.array([[bend / self.task.market.spot**2]])
+        return float(self.decomposed(task).at(level + 1)[0])
 
     def caveat_on_greeks(self) -> str | None:
         is_smooth = self.parts.integral is None or self.parts.integral.has_derivatives
         return None if is_smooth else "the price is not smooth at this strike, so the Greeks may be off"
+
+
+class FourierIntegral(ByOneIntegral):
+    method = "conv"
+    options = ("vanilla", "digital")
+    models = (*LEVY_MODELS, "heston")
+    takes_curves = True
+
+    @classmethod
+    def cost(cls, task: Task[Any]) -> float | Objection:
+        return one_plain_asset(task) or SECONDS
+
+    def decomposed(self, task: Task[Any]) -> Decomposed:
+        option, market, maturity = task.option, task.market, task.maturity
+        forward, law = market.spot * math.exp(market.carry(maturity)), law_of(market, maturity)
+        rounding = ROUNDING_ULPS * EPSILON * (1 + market.gross_carry(maturity))
+        strike = max(option.strike, 0.0)
+        return Decomposed(payment_of(option), option.sign, strike, forward, market.discount(maturity), law, rounding)
+
+    def spot_greeks(self, level: int) -> SpotGreeks:
+        _, slope, bend = self.parts.at(level + 1)
+        return np.array([slope / self.task.market.spot]), np.array([[bend / self.task.market.spot**2]])

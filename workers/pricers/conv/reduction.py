@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,8 +38,8 @@ def _as_vanilla(task: Task[Basket]) -> Task[Any]:
         dividend_yield=curve((interest - drifts - 0.5 * variances) / times),
         volatility=curve(np.sqrt(variances / times)),
     )
-    vanilla = Vanilla.model_construct(**{name: getattr(option, name) for name in Vanilla.names} | {"type": "vanilla"})
-    return replace(task, option=vanilla, market=Market(model))
+    fields: dict[str, Any] = {name: getattr(option, name) for name in Vanilla.names} | {"type": "vanilla"}
+    return Task(Vanilla.model_construct(**fields), Market(model), task.tolerance, task.method, task.wants_greeks)
 
 
 class _Reduced(Pricer[Basket]):

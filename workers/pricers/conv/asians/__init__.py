@@ -1,0 +1,9 @@
+"""Asians on one asset, under every Lévy model."""
+
+from workers.pricers.conv.asians.arithmetic import ArithmeticAsian
+from workers.pricers.conv.asians.continuous import continuous
+from workers.pricers.conv.asians.dividends import AsianWithDividends
+from workers.pricers.conv.asians.geometric import GeometricAsian
+
+_SCHEDULED = (ArithmeticAsian, GeometricAsian, AsianWithDividends)
+PRICERS = (*_SCHEDULED, *map(continuous, _SCHEDULED))
