@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.elementary.normal import DENSITY_AT_ZERO
+from kernels.compiling import kernel
+from kernels.elementary.normal import DENSITY_AT_ZERO, normal_cdf
 from kernels.estimate import EPSILON
 
 FAR = 40.0  # no probability that a double can hold lies beyond this limit
@@ -35,6 +36,19 @@ class Orthants(NamedTuple):
 
 def density(x: Floats) -> Floats:
     return DENSITY_AT_ZERO * np.exp(-0.5 * np.square(x))
+
+
+@kernel
+def _chances_below(limits: Floats, out: Floats) -> None:
+    for k in range(limits.size):
+        out[k] = normal_cdf(limits[k])
+
+
+def chances_below(limits: Floats) -> Floats:
+    """The normal distribution function, several times faster than SciPy's."""
+    out = np.empty(limits.shape)
+    _chances_below(limits.ravel(), out.reshape(-1))
+    return out
 
 
 def derivatives(orthants: Orthants, probabilities: Callable[[Orthants], Floats]) -> tuple[Floats, Floats]:

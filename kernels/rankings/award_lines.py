@@ -11,8 +11,7 @@ from scipy.special import ndtr
 
 from kernels.arrays import Floats, Integers
 from kernels.compiling import inlined, kernel
-from kernels.elementary.normal import normal_cdf
-from kernels.multivariate_normal.orthants import density
+from kernels.multivariate_normal.orthants import chances_below, density
 from kernels.rankings.claims import COMPANY, Award, log_of
 from kernels.rankings.event import Event
 from kernels.rankings.lines import Slopes, principal_axes
@@ -47,18 +46,6 @@ def _jumps(order: Integers, start: int, steps: Integers, scores: Integers, facto
             jumps[line, plane], before = after - before, after
 
 
-@kernel
-def _tails(crossings: Floats, shift: float, out: Floats) -> None:
-    for k in range(crossings.size):
-        out[k] = normal_cdf(-crossings[k] - shift)
-
-
-def _beyond(crossings: Floats, shift: float = 0.0) -> Floats:
-    out = np.empty(crossings.shape)
-    _tails(crossings.ravel(), shift, out.reshape(-1))
-    return out
-
-
 class Crossings:
     """Where parallel lines meet an event's planes."""
 
@@ -82,7 +69,7 @@ class Crossings:
         """(lines, planes + 1): the chance on each line of every number of + sides."""
         crossings = self(points)
         (lines, planes), order = crossings.shape, crossings.argsort(axis=1)
-        tails = _beyond(np.take_along_axis(crossings, order, axis=1))
+        tails = chances_below(-np.take_along_axis(crossings, order, axis=1))
         chances = -np.diff(tails, axis=1, prepend=1.0, append=0.0)
         counts = np.zeros((lines, planes + 1), dtype=np.intp)
         np.cumsum(np.where(self.cosines > 0, 1, -1)[order], axis=1, out=counts[:, 1:])
@@ -115,7 +102,7 @@ class AwardLines:
         return crossings, jumps, self._log_moneyness - self.loadings[COMPANY, 1:] @ points
 
     def _mean_bonus(self, crossings: Floats, jumps: Floats, shift: float = 0.0) -> Floats:
-        return self._first_factor + np.einsum("lp,lp->l", jumps, _beyond(crossings, shift))
+        return self._first_factor + np.einsum("lp,lp->l", jumps, chances_below(-shift - crossings))
 
     def _strikes(self, crossings: Floats, jumps: Floats, log_moneyness: Floats) -> Floats | float:
         """The mean of bonus * K / S on each line."""

@@ -1,95 +1,122 @@
 """An award paid by the number beaten, where the peers share a few factors and each has noise of its own.
 
 Given those factors and the company's own noise the peers are beaten independently, so the count has Poisson's binomial
-distribution. What is left is a smooth integral in few dimensions, however many peers there are. The company's share is
-the numeraire, and its price is drawn from above the strike only, as in Genz's transformation.
+distribution. The company's share is the numeraire, and its price is drawn from above the strike only, as in Genz's
+transformation.
+
+With many peers the mean bonus bends sharply along the direction that moves all their scores together. The trapezoid
+rule takes that direction, and leaves the grid a smooth integral. Its error is bounded beforehand: at a distance y from
+the real line the chances of all rankings add up, in modulus, to at most exp(y^2 |slopes|^2 / 2).
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from kernels.arrays import Floats
 from kernels.estimate import EPSILON
-from kernels.multivariate_normal.orthants import FAR, density
+from kernels.multivariate_normal.orthants import FAR, chances_below, density
 from kernels.rankings import counts
 from kernels.rankings.claims import COMPANY, Award, log_of
 from kernels.rankings.common_factors import CommonFactors
 from kernels.rankings.normals import Sensitivities
 
 STEEPEST = 12.0  # of a peer's score in the factors; beyond it the integrand is all but a step
-ALIGNED = 0.15  # the sine below which the company's return serves as the sharpest direction
 SCORE_REACH = 12.0  # beyond it a chance is 0 or 1
-NEGLIGIBLE_WEIGHT = 1e-14
-POINT_COST = 32  # at most this, so that a batch fills the vector loops; with 500 peers it still fits the cache
+NEGLIGIBLE_WEIGHT = 1e-11  # of a point, for the Greeks
 NOISE_ULPS = 4.0
 
 
 class Nodes(NamedTuple):
-    scores: Floats  # (peers, points): a peer is beaten with the chance N(score)
+    scores: Floats  # (points, peers): a peer is beaten with the chance N(score)
+    chances: Floats  # (points, peers)
     shares: Floats  # (points,): the forward, times the chances of being in the money and of every required peer
     net: Floats  # (points,): 1 - K / S
     company: Floats  # (points,): the company's standardised log price, under the risk-neutral measure
 
 
-def peer_slopes(award: Award, factors: CommonFactors) -> tuple[Floats, Floats, Floats] | None:
-    """The company's loadings on the factors and its noise, each open peer's score's, and that peer's own deviation."""
-    peers = award.event.plus[award.event.plus != COMPANY]
-    company = np.append(factors.common[COMPANY], factors.own[COMPANY])
-    differences, own = company - np.pad(factors.common[peers], ((0, 0), (0, 1))), factors.own[peers]
-    if peers.size == 0 or (np.linalg.norm(differences, axis=1) >= STEEPEST * own).any():
-        return None
-    return company, differences / own[:, None], own
+def _axes(company: Floats, slopes: Floats, has_strike: bool) -> Floats:
+    """(factors, axes): the lines' direction, the sharpest that leaves the strike alone; then the grid's axes.
+
+    With a strike the first of those is the company's return. Lines that have no direction left get a column of 0.
+    """
+    turn = np.linalg.qr(np.column_stack([company, np.eye(company.size)]))[0]
+    free = turn[:, 1:] if has_strike else turn
+    principal = free @ np.linalg.eigh(free.T @ slopes.T @ slopes @ free)[1][:, ::-1]
+    if not principal.size:
+        principal = np.zeros((company.size, 1))
+    return np.insert(principal, 1, company / np.linalg.norm(company), axis=1) if has_strike else principal
 
 
-def _axes(company: Floats, slopes: Floats, has_strike: bool) -> tuple[Floats, int]:
-    """Axes, the sharpest direction first, and the last one that moves the company if the strike matters."""
-    principal = np.linalg.eigh(slopes.T @ slopes)[1][:, ::-1]
-    if not has_strike:
-        return principal, 0
-    sharpest = principal[:, 0]
-    is_aligned = np.linalg.norm(company - (company @ sharpest) * sharpest) < ALIGNED * np.linalg.norm(company)
-    leading = [company] if is_aligned else [sharpest, company]
-    axes = np.linalg.qr(np.column_stack([*leading, principal]))[0]
-    return axes * np.where(company @ axes < 0, -1.0, 1.0), len(leading) - 1
+def _trapezoid(slopes: Floats, allowance: float) -> tuple[Floats, Floats, float]:
+    """Nodes, normal weights, and a bound on the error for a bonus of at most 1."""
+    step = math.pi * math.sqrt(2 / ((1 + slopes @ slopes) * math.log(1 + 4 / allowance)))
+    half = math.ceil(-ndtri(allowance / 4) / step)
+    nodes = step * np.arange(-half, half + 1.0)
+    return nodes, step * density(nodes), allowance / 2 + 2 * float(ndtr(-nodes[-1]))
 
 
 class AwardOnFactors:
     offset = 0.0
 
-    def __init__(self, award: Award, company: Floats, slopes: Floats, own: Floats) -> None:
+    @staticmethod
+    def suits(award: Award, factors: CommonFactors) -> bool:
+        peers = award.event.plus[award.event.plus != COMPANY]
+        apart = np.hypot(np.linalg.norm(factors.common[peers] - factors.common[COMPANY], axis=1), factors.own[COMPANY])
+        return peers.size > 0 and bool((apart < STEEPEST * factors.own[peers]).all())
+
+    def __init__(self, award: Award, factors: CommonFactors, accuracy: float) -> None:
+        """The lines' error is at most `accuracy` times the largest payment."""
         event, means = award.event, award.variables.means
         is_peer = event.plus != COMPANY
-        self._peers, self._own, self._variables = event.plus[is_peer], own, means.size
+        self._peers, self._variables, self._has_strike = event.plus[is_peer], means.size, not is_peer.all()
         self._required, self._factors = event.bonus.required[is_peer], event.bonus.factors
-        self._has_strike = not is_peer.all()
-        axes, self._struck_axis = _axes(company, slopes, self._has_strike)
-        self._company, self._slopes = company @ axes, slopes @ axes
+        company, own = np.append(factors.common[COMPANY], factors.own[COMPANY]), factors.own[self._peers]
+        slopes = (company - np.pad(factors.common[self._peers], ((0, 0), (0, 1)))) / own[:, None]
+        axes = _axes(company, slopes, self._has_strike)
+        self._company, self._slopes, self._own = company @ axes, (slopes @ axes).T.copy(), own
         self._deviation = float(np.linalg.norm(company))
         self._centres = means[self._peers] / own + slopes @ company
         self._log_moneyness = log_of(award.strike) - means[COMPANY] - self._deviation**2
         self._forward = award.variables.expected_exponential(COMPANY)
-        self.dimensions, self.cost = company.size, POINT_COST + own.size
-        self.noise = NOISE_ULPS * EPSILON * self._forward * event.bonus.highest * np.sqrt(own.size)
 
-    def _nodes(self, points: Floats) -> Nodes:
-        z, log_chance = points.T.copy(), np.zeros(len(points))
-        if self._has_strike:
-            axis = self._struck_axis
-            lowest = (self._log_moneyness - self._company[:axis] @ z[:axis]) / self._company[axis]
-            log_chance = log_ndtr(-np.clip(lowest, -FAR, FAR))
-            z[axis] = -ndtri_exp(log_chance + log_ndtr(-z[axis]))
-        scores = np.clip(self._centres[:, None] + self._slopes @ z, -SCORE_REACH, SCORE_REACH)
-        shares = self._forward * np.exp(log_chance) * ndtr(scores[self._required]).prod(axis=0)
-        rise = self._company @ z
+        self._along, self._rule, error = _trapezoid(self._slopes[0], accuracy)
+        payment, sharpness = self._forward * event.bonus.highest, np.linalg.norm(self._slopes, axis=1)
+        self.dimensions, self.cost = len(self._slopes) - 1, self._along.size * (own.size + 1)
+        self.steepness = float(sharpness[1:].max(initial=0.0) / math.hypot(1, sharpness[0]))
+        self.noise = NOISE_ULPS * EPSILON * payment * math.sqrt(own.size)
+        self.error = payment * (error + (own.size + 1) * counts.NEGLIGIBLE + factors.distance)
+
+    def _on_lines(self, points: Floats) -> Floats:
+        """(lines, dimensions) -> (lines * nodes, 1 + dimensions)"""
+        return np.column_stack([np.tile(self._along, len(points)), np.repeat(points, self._along.size, axis=0)])
+
+    def _above_strike(self, points: Floats) -> tuple[Floats, float]:
+        if not self._has_strike:
+            return points, 1.0
+        log_chance = float(log_ndtr(-np.clip(self._log_moneyness / self._deviation, -FAR, FAR)))
+        drawn = -ndtri_exp(log_chance + log_ndtr(-points[:, 0]))
+        return np.column_stack([drawn, points[:, 1:]]), math.exp(log_chance)
+
+    def _nodes(self, z: Floats, in_the_money: float) -> Nodes:
+        scores = z @ self._slopes
+        scores += self._centres
+        chances, rise = chances_below(scores.clip(-SCORE_REACH, SCORE_REACH, out=scores)), z @ self._company
+        shares = self._forward * in_the_money * chances[:, self._required].prod(axis=1)
         net = -np.expm1(np.minimum(self._log_moneyness - rise, 0.0))
-        return Nodes(scores, shares, net, rise / (self._deviation or 1.0) + self._deviation)
+        return Nodes(scores, chances, shares, net, rise / (self._deviation or 1.0) + self._deviation)
+
+    def _free(self, by_peer: Floats) -> Floats:
+        return by_peer[:, ~self._required] if self._required.any() else by_peer
 
     def __call__(self, points: Floats) -> Floats:
-        nodes = self._nodes(points)
-        return nodes.shares * nodes.net * (self._factors @ counts.distribution(ndtr(nodes.scores[~self._required])))
+        points, in_the_money = self._above_strike(points)
+        nodes = self._nodes(self._on_lines(points), in_the_money)
+        paid = nodes.shares * nodes.net * (counts.distribution(self._free(nodes.chances)) @ self._factors)
+        return paid.reshape(len(points), -1) @ self._rule
 
     def sensitivities(self, batches: Iterable[tuple[Floats, Floats]]) -> Sensitivities:
         """On a grid's (points, weights)."""
@@ -98,21 +125,17 @@ class AwardOnFactors:
         first, with_company, diagonal = np.zeros((3, size))
         mixed, pairs = np.zeros((int(required.sum()), size)), np.zeros((int(free.sum()),) * 2)
         for points, weights in batches:
+            (points, in_the_money), weights = self._above_strike(points), np.outer(weights, self._rule).ravel()
             matters = np.abs(weights) > NEGLIGIBLE_WEIGHT
-            nodes = self._nodes(points[matters])
+            nodes = self._nodes(self._on_lines(points)[matters], in_the_money)
             gross = weights[matters] * nodes.shares
-            paid, chances, rates = gross * nodes.net, ndtr(nodes.scores), density(nodes.scores) / self._own[:, None]
-            masses = counts.distribution(chances[free])
-            bonus, hazards = self._factors @ masses, rates[required] / chances[required]
-            slopes = np.empty(rates.shape)
-            slopes[required] = hazards * bonus
-            slopes[free] = rates[free] * counts.derivatives(
-                chances[free], masses, self._factors, rates[free], paid, pairs
-            )
-            value, shares, moment = value + paid @ bonus, shares + gross @ bonus, moment + gross * nodes.company @ bonus
-            first, with_company = first + slopes @ paid, with_company + slopes @ gross
-            diagonal -= (slopes * nodes.scores) @ paid / self._own
-            mixed += (hazards * paid) @ slopes.T
+            paid, rates = gross * nodes.net, density(nodes.scores) / self._own
+            bonus, slopes = self._mean_bonus(nodes.chances, rates, paid, pairs)
+            value, shares = value + float(paid @ bonus), shares + float(gross @ bonus)
+            moment += float(gross * nodes.company @ bonus)
+            first, with_company = first + paid @ slopes, with_company + gross @ slopes
+            diagonal -= paid @ (slopes * nodes.scores) / self._own
+            mixed += (paid * (rates[:, required] / nodes.chances[:, required]).T) @ slopes
 
         among_peers = np.zeros((size, size))
         among_peers[np.ix_(free, free)] = pairs + pairs.T
@@ -124,6 +147,15 @@ class AwardOnFactors:
         hessian[COMPANY, self._peers] = hessian[self._peers, COMPANY] = with_company
         hessian[COMPANY, COMPANY] = shares
         if self._has_strike:  # the density at the strike, by Stein's lemma along the company's return
-            covariances = self._own * (self._slopes @ self._company)
+            covariances = self._own * (self._company @ self._slopes)
             hessian[COMPANY, COMPANY] = (moment - with_company @ covariances / self._deviation) / self._deviation
-        return Sensitivities(float(value), gradient, hessian)
+        return Sensitivities(value, gradient, hessian)
+
+    def _mean_bonus(self, chances: Floats, rates: Floats, weights: Floats, pairs: Floats) -> tuple[Floats, Floats]:
+        """Given that the required peers are beaten; and the slopes (points, peers) that go with `Nodes.shares`."""
+        masses = counts.distribution(self._free(chances))
+        bonus, free_rates = masses @ self._factors, self._free(rates)
+        slopes = rates / chances * bonus[:, None]
+        by_chance = counts.derivatives(self._free(chances), masses, self._factors, free_rates, weights, pairs)
+        slopes[:, ~self._required] = free_rates * by_chance
+        return bonus, slopes

@@ -54,6 +54,9 @@ class Award:
     def has_ties(self) -> bool:
         return self.event.has_tie or self.event.has_coincident_planes()
 
+    def input_error(self) -> float:
+        return sum(leg.input_error() for leg in self.legs)
+
     def _comparisons(self, first: int) -> Comparisons:
         rows = np.arange(first, self.peers + 1)
         shifts = np.where(rows == COMPANY, -log_of(self.strike), 0.0)
@@ -77,7 +80,7 @@ class Award:
 
 
 class Rainbow:
-    """Pays gearing * M + cash if sign * (M - strike) > 0, where M is the highest exp(Y_i), or for side -1 the lowest."""
+    """Pays gearing * M + cash if sign * (M - strike) > 0, for M the highest exp(Y_i), or at side -1 the lowest."""
 
     def __init__(
         self, variables: Normals, side: float, sign: float, strike: float, gearing: float, cash: float
@@ -94,6 +97,31 @@ class Rainbow:
         levels = np.append(variables.means[:-1], log_of(self.strike))
         pairs = np.argwhere(np.triu(np.abs(levels[:-1, None] - levels) <= COINCIDENT, 1))
         return any(np.abs(variables.loadings[i] - variables.loadings[j]).max() <= COINCIDENT for i, j in pairs)
+
+    def ceiling(self) -> float:
+        """The most that it can be worth."""
+        if self.sign < 0 or not self.gearing:
+            return max(abs(self.cash), abs(self.gearing) * self.strike)
+        forwards = [self.variables.expected_exponential(asset) for asset in range(self.assets)]
+        return self.gearing * (sum(forwards) if self.side > 0 else min(forwards))
+
+    def input_error(self) -> float:
+        """From the rounding of the means and correlations, as a small move of each log price; without the `legs`.
+
+        Changing a correlation by e is like adding noise of deviation sqrt(e). That moves a price at second order only,
+        unless two assets are so alike that their difference has no more noise than that.
+        """
+        variables, lengths = self.variables, self.variables.gross
+        covariance = variables.loadings @ variables.loadings.T
+        gaps = lengths[:, None] ** 2 + lengths**2 - 2 * covariance + np.diag(np.full(lengths.size, np.inf))
+        noise = variables.correlation_error * float(lengths.max()) ** 2
+        closest = math.sqrt(max(float(gaps.min()), noise))
+        moves = variables.mean_errors + (self.assets * noise / closest if noise else 0.0)
+        error = self.ceiling() * float(moves.max())
+        if jump := abs(self.gearing * self.strike + self.cash):
+            is_random = lengths > 0
+            error += jump * min(float((moves[is_random] / lengths[is_random]).sum()), 1.0)
+        return error
 
     def _all_of(self, comparisons: Comparisons) -> Event:
         return Event(self.variables, comparisons, ByCount(np.ones(comparisons.plus.size, dtype=bool), np.ones(1)))
@@ -121,6 +149,7 @@ class Rainbow:
         if self.cash:
             legs.append(Leg(-self.sign * self.side * self.cash, CONSTANT, self._none_passes_the_strike()))
             if self.sign == self.side:
-                always = Comparisons(*np.zeros((2, 0), dtype=np.intp), np.zeros(0), np.zeros(0, dtype=bool))
+                nobody = np.zeros(0, dtype=np.intp)
+                always = Comparisons(nobody, nobody, np.zeros(0), np.zeros(0, dtype=bool))
                 legs.append(Leg(self.cash, CONSTANT, self._all_of(always)))
         return legs

@@ -3,45 +3,69 @@
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.compiling import kernel
+from kernels.compiling import inlined, kernel
 
-FLOOR = 1e-200  # stands for a chance of 0, so that no product is subnormal and slow
+GROUP = 4  # trials that are added in one sweep
+NEGLIGIBLE = 1e-19  # a mass at either end is dropped below this, so that a sweep covers some sqrt(trials) counts
 SAME_CHANCE = 1e-7  # below this gap, a divided difference is taken as a derivative
+STRAIGHT = 1e-13  # of the highest factor: a smaller second difference is rounding
+
+
+@inlined
+def _pair(chances: Floats, first: int) -> tuple[float, float, float]:
+    """The distribution for two trials. Those past the end never succeed."""
+    p = chances[first] if first < chances.size else 0.0
+    q = chances[first + 1] if first + 1 < chances.size else 0.0
+    return (1.0 - p) * (1.0 - q), p * (1.0 - q) + q * (1.0 - p), p * q
 
 
 @kernel
-def _add_trials(chances: Floats, masses: Floats) -> None:
-    for trial in range(len(chances)):
-        chance = chances[trial]
-        for count in range(trial + 2, 0, -1):
-            here, below = masses[count], masses[count - 1]
-            for p in range(chance.size):
-                here[p] = (1.0 - chance[p]) * here[p] + chance[p] * below[p]
+def _convolve(chances: Floats, masses: Floats, rows: Floats) -> None:
+    """Each sweep reads one of the two `rows` and writes the other, both with GROUP zeros before the lowest count."""
+    for point in range(len(chances)):
+        lowest, start, width, turn = 0, 0, 1, 0
+        rows[0, GROUP] = 1.0
+        for first in range(0, chances.shape[1], GROUP):
+            (a0, a1, a2), (b0, b1, b2) = _pair(chances[point], first), _pair(chances[point], first + 2)
+            c0, c1, c2, c3, c4 = a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0, a1 * b2 + a2 * b1, a2 * b2
+            old, new = rows[turn, start:], rows[1 - turn, GROUP:]
+            for k in range(GROUP):
+                old[k] = old[GROUP + width + k] = 0.0
+            for k in range(width + GROUP):
+                new[k] = c0 * old[k + 4] + c1 * old[k + 3] + c2 * old[k + 2] + c3 * old[k + 1] + c4 * old[k]
+            start, stop = 0, width + GROUP
+            while new[start] < NEGLIGIBLE:
+                start += 1
+            while new[stop - 1] < NEGLIGIBLE:
+                stop -= 1
+            lowest, width, turn = lowest + start, stop - start, 1 - turn
+        for k in range(width):
+            masses[point, lowest + k] = rows[turn, GROUP + start + k]
 
 
 def distribution(chances: Floats) -> Floats:
-    """(trials, points) -> (trials + 1, points), by adding one trial at a time."""
-    masses = np.full((len(chances) + 2, chances.shape[1]), FLOOR)
-    masses[1] = 1.0
-    _add_trials(np.ascontiguousarray(chances), masses)
-    return masses[1:]
+    """(points, trials) -> (points, trials + 1)"""
+    points, trials = chances.shape
+    masses = np.zeros((points, trials + 1))
+    _convolve(np.ascontiguousarray(chances), masses, np.empty((2, trials + 1 + 3 * GROUP)))
+    return masses
 
 
 @kernel
 def _take_out(chances: Floats, masses: Floats, steps: Floats, bends: Floats, scratch: Floats) -> None:
-    """The mean step with each trial taken out once (scratch[0]), and the mean bend with it taken out twice (scratch[1]).
+    """scratch[0] is the mean step with each trial taken out once, and scratch[1] the mean bend with it out twice.
 
     The recursion is undone upwards for a chance below a half and downwards above, which keeps it stable.
     """
-    trials = chances.size
     first, second, once, twice, scales = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    for i in range(trials):
+    for i in range(chances.size):
         first[i] = second[i] = once[i] = twice[i] = 0.0
         scales[i] = 1.0 / max(chances[i], 1.0 - chances[i])
-    for k in range(trials):
+    top = masses.size - 1
+    for k in range(top):
         low_mass, low_step, low_bend = masses[k], steps[k], bends[k + 1]
-        high_mass, high_step, high_bend = masses[trials - k], steps[trials - 1 - k], bends[trials - 1 - k]
-        for i in range(trials):
+        high_mass, high_step, high_bend = masses[top - k], steps[top - 1 - k], bends[top - 1 - k]
+        for i in range(chances.size):
             is_low, odds = chances[i] < 0.5, scales[i] - 1.0
             once[i] = scales[i] * (low_mass if is_low else high_mass) - odds * once[i]
             twice[i] = scales[i] * once[i] - odds * twice[i]
@@ -62,16 +86,23 @@ def _add_pairs(chances: Floats, first: Floats, second: Floats, rates: Floats, we
 def derivatives(
     chances: Floats, masses: Floats, factors: Floats, rates: Floats, weights: Floats, pairs: Floats
 ) -> Floats:
-    """The derivatives (trials, points) of the mean factor in each chance, given the `distribution`.
+    """The derivatives (points, trials) of the mean factor in each chance, given the `distribution`.
 
     It also adds the weighted sum over the points of the mixed derivatives, times both chances' `rates`, to the lower
     triangle of `pairs` (trials, trials).
     """
-    steps, bends = np.diff(factors), np.pad(np.diff(factors, 2), 1)
-    chances, masses, rates = (np.ascontiguousarray(array.T) for array in (chances, masses, rates))
-    first, scratch = np.empty(chances.shape), np.empty((5, chances.shape[1]))
-    for p, weight in enumerate(weights.tolist()):
-        _take_out(chances[p], masses[p], steps, bends, scratch)
-        _add_pairs(chances[p], scratch[0], scratch[1], rates[p], weight, pairs)
+    trials = chances.shape[1]
+    steps, bends = np.diff(factors, append=0.0), np.append(0.0, np.diff(factors, 2))
+    bends = np.pad(bends, (0, trials + 1 - bends.size))
+    chances, rates, is_held = np.ascontiguousarray(chances), np.ascontiguousarray(rates), masses > 0
+    # Taking out two trials reaches two counts further.
+    lows = np.maximum(is_held.argmax(axis=1) - 2, 0)
+    highs = np.minimum(trials + 2 - is_held[:, ::-1].argmax(axis=1), trials)
+    kinks = np.cumsum(np.abs(bends) > STRAIGHT * factors.max())
+    first, scratch = np.repeat(steps[lows, None], trials, axis=1), np.empty((5, trials))
+    for p in np.flatnonzero(kinks[highs] > kinks[lows]).tolist():
+        held = slice(lows[p], highs[p] + 1)
+        _take_out(chances[p], masses[p, held], steps[held], bends[held], scratch)
+        _add_pairs(chances[p], scratch[0], scratch[1], rates[p], weights[p], pairs)
         first[p] = scratch[0]
-    return first.T
+    return first

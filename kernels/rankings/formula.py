@@ -64,7 +64,7 @@ class Outline:
         matrices = (self.event.orthants(group, self.event.offsets).correlations for group in groups)
         lowest = [np.linalg.eigvalsh(batch)[:, 0] for batch in matrices if batch.size]
         self.unexplained = float(lowest[-1].mean())
-        return min(map(np.min, lowest)) > SINGULAR
+        return all(least.min() > SINGULAR for least in lowest)
 
     def _size_up_arrangement(self) -> None:
         bonus, normals = self.event.bonus, self.event.normals
@@ -155,7 +155,8 @@ class Expansion(NamedTuple):
             pairs, bends = size * planes[:, :, None] + planes[:, None, :], signed[:, :, None] * signs[:, None, :]
             hessian = np.bincount(pairs.ravel(), (bends * hessians).ravel(), size**2).reshape(size, size)
             slopes = term.leg.event.offsets_by_means()
-            chance = Sensitivities(weights @ probabilities(orthants), gradient @ slopes, slopes.T @ hessian @ slopes)
+            value = float(weights @ probabilities(orthants))
+            chance = Sensitivities(value, gradient @ slopes, slopes.T @ hessian @ slopes)
             paid = times_exponential(chance, term.leg.numeraire, term.leg.size)
             values.append(paid.value)
             first, second = first + paid.first, second + paid.second

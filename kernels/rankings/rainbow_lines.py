@@ -3,7 +3,6 @@
 On a line each log price is a straight line, and their extreme is an envelope with few pieces.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -128,14 +127,3 @@ class RainbowLines:
         slopes = np.zeros((2, len(levels), len(self.loadings)))
         slopes[:, :, self._order] = ordered
         return Slopes(values, slopes[0], slopes[1], across)
-
-
-def input_error(rainbow: Rainbow, payment: float) -> float:
-    """From the rounding of the means and correlations, which act like a small move of each log price."""
-    variables = rainbow.variables
-    moves = variables.mean_errors + math.sqrt(variables.correlation_error) * variables.gross
-    error = payment * float(moves.max())
-    if jump := abs(rainbow.gearing * rainbow.strike + rainbow.cash):
-        is_random = variables.gross > 0
-        error += jump * min(float((moves[is_random] / variables.gross[is_random]).max(initial=0.0)), 1.0)
-    return error

@@ -50,7 +50,10 @@ def _curve(rng, value, maturity, other):
 def _market(rng, contract, common, own, maturity, is_flat=False):
     """The option, the model, the law and the discount factor, for annual loadings."""
     assets, root = own.size, math.sqrt(maturity)
-    spots, volatilities = np.append(100, rng.uniform(20, 200, assets - 1)), np.hypot(np.linalg.norm(common, axis=1), own)
+    spots, volatilities = (
+        np.append(100, rng.uniform(20, 200, assets - 1)),
+        np.hypot(np.linalg.norm(common, axis=1), own),
+    )
     rate, yields = rng.uniform(-0.02, 0.08), pick(rng, np.zeros(assets), rng.uniform(0, 0.05, assets))
     option = contract(rng, spots, root * np.maximum(volatilities, 0.01)) | {"maturity": maturity}
     model = {"type": "black_scholes", "spot": spots.tolist(), "dividend_yield": yields.tolist()}
@@ -127,7 +130,7 @@ def reduced_awards(rng):
 def rainbows(rng):
     """The max or min of 2 to 40 assets."""
     assets = pick(rng, 2, 3, 4, 5, 6, 7, 10, 16, 40)
-    method = pick(rng, *SAMPLING, *["closed_form", "closed_form", "sparse_grid"] * (assets <= 7))
+    method = pick(rng, *SAMPLING, "sparse_grid", "sparse_grid", *["closed_form"] * 3 * (assets <= 7))
     market = _factors_and_noise(rng, assets, highest=0.97 if assets <= 7 else 0.8)
     return _lognormal(rng, _rainbow, rainbow_with_own_noise, *market, method)
 
@@ -147,7 +150,9 @@ def _poisson_mixture(truth, option, law, expected, jump, fine):
             break
         # The jumps' factor is a multiple of the diffusion's, so there is still only one.
         common = np.sign(law.common) * np.sqrt(law.common**2 + count * jump.common**2)
-        given = Law(law.means + count * jump.means - compensation, common, np.hypot(law.own, count**0.5 * jump.own), law.bases)
+        given = Law(
+            law.means + count * jump.means - compensation, common, np.hypot(law.own, count**0.5 * jump.own), law.bases
+        )
         total += weight * truth(option, given, fine)
     return total
 

@@ -130,7 +130,7 @@ def counts_within(jumps: Jumps, allowance: float, share: float) -> Counts | None
     allowance = min(allowance, share * values.sum())
     numbers = np.arange(_reach(means.min()).start, _reach(means.max()).stop)
     distinct, index = np.unique(means, return_inverse=True)
-    values = np.bincount(index, values)
+    values = np.bincount(index, values).astype(np.float64)
     above = values @ pdtrc(numbers, distinct[:, None])
     below = values @ np.where(numbers > 0, pdtr(np.maximum(numbers - 1, 0), distinct[:, None]), 0.0)
     first = max(int((below <= allowance / 2).sum()) - 1, 0)

@@ -13,7 +13,6 @@ from kernels.rankings.award_lines import plain_call
 from kernels.rankings.claims import COMPANY, Award
 from kernels.rankings.normals import Sensitivities
 from kernels.rankings.ranks import rank_probabilities
-from schemas.examples import Json
 from schemas.performance import Performance
 from workers.pricers.closed_form.certain import NO_RANDOMNESS
 from workers.pricers.control import Control
@@ -24,13 +23,6 @@ SETUP_SECONDS = 3e-4
 SLOW_SECONDS = 10.0  # a pricer that needs more does not hold a request to the finer default tolerance
 DISCOUNT_ULPS = 2.0
 TIES = "some returns are tied, or nearly: the price has a kink or a step there, so a Greek may be one-sided"
-
-
-def sample(peers: int, **fields: Any) -> Json:
-    """A small award, for warming up."""
-    option = {"type": "performance", "strike": 100, "maturity": 1, "bonus": [0] * (peers - 1) + [1, 3]}
-    model = {"type": "black_scholes", "spot": [100] * (peers + 1), "volatility": 0.2, "correlation": 0.5}
-    return {"option": option, "model": model, "tolerance": 0.1, **fields}
 
 
 class RankingPricer(Pricer[Any]):
@@ -104,9 +96,8 @@ class RankingPricer(Pricer[Any]):
         (known, hessian), problem = self._known(level), self.problem
         drift = means_of(task)[0] - self.claim.variables.means[:-1]
         spread = task.market.covariance(0.0, task.maturity) - problem.covariance
-        discount = task.market.discount(task.maturity)
-        change = float(known.first @ drift + 0.5 * np.vdot(hessian, spread))
-        return (discount - problem.discount) * known.value + discount * change
+        interest = task.market.interest(task.maturity) - self.task.market.interest(self.task.maturity)
+        return problem.discount * float(known.first @ drift + 0.5 * np.vdot(hessian, spread) - interest * known.value)
 
     @property
     def spots_move_ranks(self) -> bool:

@@ -18,16 +18,16 @@ from kernels.rankings.claims import Rainbow
 from kernels.rankings.formula import Expansion, Term
 from kernels.rankings.normals import Sensitivities
 from workers.pricers.interface import LevelUnavailableError, Objection
-from workers.pricers.rankings.pricer import RankingPricer, sample
+from workers.pricers.rankings.pricer import RankingPricer
 from workers.pricers.rankings.problem import Problem
 from workers.pricers.rankings.replicated import FEWEST_POINTS, Replicated
+from workers.pricers.rankings.samples import sample_award
 from workers.pricers.sampling.replicates import Integrand
 
 MOST_RAINBOW_ASSETS = 24
 MOST_DIRECT_DIMENSIONS = 12
 ALWAYS_DIRECT = 3  # dimensions
 MOST_TRANSFORMED = 2000  # orthants of more dimensions than that
-LEAST_UNEXPLAINED_ON_GRID = 0.02  # below it, Genz's integrand is too near a step for the grid's error to hold
 BYTES_PER_SET = 120
 
 SECONDS_PER_SET = 1.5e-6
@@ -137,7 +137,7 @@ class DirectFormula(FormulaPricer):
     """Every probability by Plackett's identity, to an error that is bounded beforehand."""
 
     method = "closed_form"
-    examples = (sample(3),)
+    examples = (sample_award(3),)
 
     @classmethod
     def integration_seconds(cls, problem: Problem, accuracy: float) -> float | Objection:
@@ -205,7 +205,7 @@ class TransformedFormula(FormulaPricer):
 
 
 class FormulaOnSobol(TransformedFormula, Replicated):
-    examples = (sample(4),)
+    examples = (sample_award(4),)
 
     @classmethod
     def points_needed(cls, dimensions: int, unexplained: float, accuracy: float) -> float | Objection:

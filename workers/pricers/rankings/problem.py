@@ -9,11 +9,12 @@ import numpy as np
 from kernels.arrangements.bonus import Bonus, ByCount, ByRanking
 from kernels.arrays import Floats
 from kernels.estimate import EPSILON
-from kernels.rankings.award_on_factors import AwardOnFactors, peer_slopes
+from kernels.rankings.award_on_factors import AwardOnFactors
 from kernels.rankings.claims import COMPANY, Award, Rainbow
 from kernels.rankings.common_factors import common_factors
 from kernels.rankings.formula import Formula
 from kernels.rankings.normals import Normals
+from kernels.rankings.rainbow_on_factors import RainbowOnFactors
 from schemas.options import Digital
 from schemas.performance import Performance
 from workers.pricers.interface import Task
@@ -21,6 +22,11 @@ from workers.pricers.market import Market
 
 MEAN_ULPS = 2.0  # of the terms that a mean is summed from
 ROUNDING_FACTOR = 1e-7  # of each asset's deviation: a factor this small is the root of a correlation's rounding
+INNER_SHARE = 0.05  # of the tolerance, for the rule inside an integrand on common factors
+COARSEST_INNER = 1e-8  # of the largest value whatever the tolerance, for the Greeks' sake
+MISFIT_RATIO = 10.0  # of the common factors' error to that rule's
+ROUNDED_FIT = 1e-10  # factors that fit this well are taken at any tolerance
+OnFactors = AwardOnFactors | RainbowOnFactors
 
 
 def _returns(task: Task[Any]) -> tuple[Floats, Floats]:
@@ -96,7 +102,7 @@ def _claim_of(task: Task[Any]) -> Award | Rainbow:
 
 class Problem:
     def __init__(self, task: Task[Any]) -> None:
-        self.option, self.claim = task.option, _claim_of(task)
+        self.option, self.tolerance, self.claim = task.option, task.tolerance, _claim_of(task)
         self.discount = task.market.discount(task.maturity)
         self.covariance = task.market.covariance(0.0, task.maturity)
 
@@ -113,15 +119,21 @@ class Problem:
         return Formula(self.claim.legs)
 
     @cached_property
-    def on_factors(self) -> tuple[AwardOnFactors, float] | None:
-        """The integrand over a few common factors, and the most that their misfit changes the price."""
-        award = self.claim
-        if not (isinstance(award, Award) and isinstance(award.event.bonus, ByCount)):
+    def on_factors(self) -> OnFactors | None:
+        """The integrand over a few common factors, if that is what the covariance has."""
+        claim = self.claim
+        if isinstance(claim, Award) and not isinstance(claim.event.bonus, ByCount):
             return None
         factors = common_factors(self.covariance)
-        if factors is None or (slopes := peer_slopes(award, factors)) is None:
+        if factors is None:
             return None
-        return AwardOnFactors(award, *slopes), factors.distance * self.size
+        ceiling = self.size if isinstance(claim, Award) else self.discount * claim.ceiling()
+        accuracy = float(np.clip(INNER_SHARE * self.tolerance / (ceiling or 1.0), EPSILON, COARSEST_INNER))
+        if factors.distance > max(MISFIT_RATIO * accuracy, ROUNDED_FIT):
+            return None
+        if isinstance(claim, Award):
+            return AwardOnFactors(claim, factors, accuracy) if AwardOnFactors.suits(claim, factors) else None
+        return RainbowOnFactors(claim, factors, accuracy) if RainbowOnFactors.suits(claim, factors) else None
 
 
 _known: WeakKeyDictionary[Market, Problem] = WeakKeyDictionary()

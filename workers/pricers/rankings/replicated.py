@@ -48,7 +48,8 @@ class Replicated(RankingPricer, Sampler[Any]):
 
     def replicated(self) -> Iterator[Estimate]:
         """Smoothing makes all values differ, so the points that carry the variance are counted by its kurtosis."""
-        for value, error, self.points in Sampler.estimates(self):
+        for value, error, points in Sampler.estimates(self):
+            self.points = points
             _, second, fourth = self.means[-1].tolist()
             hits = self.points * second**2 / fourth if fourth else 0.0
             yield Estimate(value, error + unseen(hits, self.points, self._sampled.payment), self.points)

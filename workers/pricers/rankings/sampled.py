@@ -13,11 +13,11 @@ from kernels.rankings.claims import Award, Rainbow
 from kernels.rankings.lines import NULL, Lines, null_projection, sensitivities
 from kernels.rankings.normals import Sensitivities
 from kernels.sampling.points import normals
-from schemas.examples import example
+from schemas.examples import Json
 from workers.pricers.interface import Objection
-from workers.pricers.rankings.pricer import sample
 from workers.pricers.rankings.problem import Problem
 from workers.pricers.rankings.replicated import FEWEST_POINTS, Replicated
+from workers.pricers.rankings.samples import sample_award, sample_rainbow
 from workers.pricers.sampling.replicates import Integrand
 
 FIRST_SECONDS = 8e-3  # to scramble the replicates
@@ -34,8 +34,7 @@ def _lines(claim: Award | Rainbow) -> Lines:
 
 
 class SobolLines(Replicated):
-    _rainbow: ClassVar[dict[str, Any]] = example("arithmetic basket", tolerance=1.0, greeks=["delta"], max_seconds=0.1)
-    examples = (sample(20), _rainbow | {"option": _rainbow["option"] | {"aggregate": "max"}})
+    examples: ClassVar[tuple[Json, ...]] = (sample_award(20), sample_rainbow(30))
     is_blurred = False
 
     @classmethod
@@ -59,12 +58,7 @@ class SobolLines(Replicated):
         return Integrand(values, max(lines.dimensions, 1), 2 * len(lines.loadings), payment)
 
     def expectations(self) -> Iterator[Estimate]:
-        claim = self.claim
-        if isinstance(claim, Award):
-            from_inputs = sum(leg.input_error() for leg in claim.legs)
-            self.details["integrals"] = 1
-        else:
-            from_inputs = rainbow_lines.input_error(claim, self.problem.size / self.problem.discount)
+        from_inputs, self.details["integrals"] = self.claim.input_error(), 1
         for estimate in self.replicated():
             yield estimate._replace(error=estimate.error + from_inputs)
             if not self._sampled.payment:
