@@ -29,6 +29,7 @@ PANEL_NODES = 32
 ELLIPSE_CONSTANT = 32 / 15
 NEGLIGIBLE_WEIGHT = 1e-13  # of the largest payment, for the Greeks
 NOISE_ULPS = 4.0
+LEVELS_PER_COST = 8  # as most levels are far from most assets
 
 
 class Levels(NamedTuple):
@@ -121,7 +122,7 @@ class RainbowOnFactors:
         logs, weights, error = _levels(rainbow, factors.own, accuracy)
         order = np.argsort(self._sign * logs)
         self._levels, self._weights, self._ceiling = self._sign * logs[order], weights[order], rainbow.ceiling()
-        self.dimensions, self.cost = len(self._loadings), rainbow.assets * logs.size
+        self.dimensions, self.cost = len(self._loadings), rainbow.assets * (1 + logs.size // LEVELS_PER_COST)
         self.steepness = float(np.abs(slopes @ axes).max(initial=0.0)) * math.sqrt(math.log(rainbow.assets))
         self.noise = NOISE_ULPS * EPSILON * self._ceiling
         self.error = error + self._ceiling * factors.distance

@@ -19,6 +19,7 @@ MOST_PEERS_INTEGRATED = 7
 LEAST_EIGENVALUE = 1e-4  # of the comparisons' correlations, for integrating
 ALLOWANCE = 1e-9  # of one probability
 LINES = 2**12
+FEWEST_LINES = 2**4
 BATCH = 2**8
 STANDARD_ERRORS = 4.5  # 99.9 % confidence for a hundred ranks at once
 
@@ -41,25 +42,27 @@ def _integrated(event: Event) -> Ranks:
     return Ranks(inverse @ sums, float((np.abs(inverse) @ errors).max()))
 
 
-def _sampled(event: Event) -> Ranks:
+def _sampled(event: Event, lines: int) -> Ranks:
     """Exact along lines through Sobol points. The error is that of as many independent lines, which is larger."""
     crossings = Crossings(event, event.offsets)
     if crossings.dimensions == 0:
         return Ranks(crossings.chances_by_count(np.zeros((0, 1)))[0], 0.0)
     sums, squares = np.zeros((2, event.offsets.size + 1))
-    for points in uniforms("sobol", (0,), crossings.dimensions, range(LINES), BATCH):
+    for points in uniforms("sobol", (0,), crossings.dimensions, range(lines), min(BATCH, lines)):
         chances = crossings.chances_by_count(normals(points))
         sums, squares = sums + chances.sum(axis=0), squares + np.square(chances).sum(axis=0)
-    variance = float((squares / LINES - np.square(sums / LINES)).max())
-    return Ranks(sums / LINES, STANDARD_ERRORS * math.sqrt(max(variance, 0.0) / LINES) + UNSEEN / LINES)
+    variance = float((squares / lines - np.square(sums / lines)).max())
+    return Ranks(sums / lines, STANDARD_ERRORS * math.sqrt(max(variance, 0.0) / lines) + UNSEEN / lines)
 
 
-def rank_probabilities(award: Award) -> Ranks:
+def rank_probabilities(award: Award, weight: float = 1.0) -> Ranks:
+    """A term of small `weight` in a mixture takes fewer lines."""
+    lines = 1 << (int(min(max(weight * LINES, FEWEST_LINES), LINES)) - 1).bit_length()
     event = award.ranking
     undecided, beaten = event.offsets.size, int(event.known_sides.sum())
     is_small = undecided <= MOST_PEERS_INTEGRATED
     is_regular = is_small and np.linalg.eigvalsh(event.correlation).min(initial=1.0) > LEAST_EIGENVALUE
-    found, error = _integrated(event) if is_regular else _sampled(event)
+    found, error = _integrated(event) if is_regular else _sampled(event, lines)
     every_rank = np.zeros(award.peers + 1)
     every_rank[beaten : beaten + undecided + 1] = np.clip(found, 0.0, 1.0)
     excess = abs(float(every_rank.sum()) - 1)

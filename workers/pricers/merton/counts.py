@@ -51,12 +51,12 @@ class GivenJumps(Market):
     """The market to maturity, and to no other time, once the number of jumps is known."""
 
     def __init__(self, jumps: Jumps, count: int) -> None:
-        market, self._maturity = jumps.task.market, jumps.task.maturity
+        market, self._maturity = jumps.task.market, jumps.task.maturity or 1.0  # at expiry the count is 0
         vars(self).update(vars(market))
         self.model, self.pillars = jumps.lognormal, []
         self._shifts = count * jumps.growth - jumps.compensation
         self._gross_shift = float((count * np.abs(jumps.growth) + np.abs(jumps.compensation)).max())
-        if count == 0 and market.is_flat(self._maturity):
+        if count == 0 and market.is_flat(jumps.task.maturity):
             return
         covariance = jumps.diffusion + count * jumps.covariance
         deviations = np.sqrt(covariance.diagonal())
@@ -104,7 +104,8 @@ def _numeraires(jumps: Jumps) -> tuple[Floats, Floats]:
     option, market, maturity = jumps.task.option, jumps.task.market, jumps.task.maturity
     discount, forwards = market.discount(maturity), market.forwards(maturity)
     if isinstance(option, Performance):
-        return discount * option.highest_factor * forwards[:1], jumps.growth[:1]
+        # The second is no part of the payoff. It keeps the numbers that the ranks' probabilities need.
+        return np.full(2, discount * forwards[0] * (option.highest_factor or 1.0)), np.array([jumps.growth[0], 0.0])
     if isinstance(option, Digital) and option.pays == "cash":
         return np.array([discount * option.cash]), np.zeros(1)
     weights = np.array(option.weights_for(market.assets) if hasattr(option, "weights") else [1.0])

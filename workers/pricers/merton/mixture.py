@@ -15,23 +15,27 @@ from workers.pricers.control import Control
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.merton.counts import Counts, Jumps, counts_within, poisson
 from workers.pricers.rankings.factor_grid import FactorGrid
+from workers.pricers.rankings.pricer import RankingPricer
 from workers.pricers.rankings.probabilities import DirectFormula, FormulaOnGrid, FormulaOnSobol
 from workers.pricers.rankings.sampled import RandomLines, SobolLines
 from workers.pricers.sparse_grid.sums import LognormalSum
 
 NEGLECTED_SHARE = 0.05  # of the tolerance, for the numbers of jumps left out
-MOST_NEGLECTED = 1e-9  # of the price's ceiling whatever the tolerance, for the Greeks' sake
+MOST_NEGLECTED = 1e-6  # of the price's ceiling, whatever the tolerance
+MOST_NEGLECTED_FOR_GREEKS = 1e-10
 TERMS_SHARE = 0.9  # of the tolerance
 SECONDS = 3e-4
 SECONDS_PER_TERM = 4e-5
 BYTES_PER_PAIR = 100  # of assets, in one term
 GOOD_FOR_THETA = 1e-10  # a term's relative error
 SMALLEST_WEIGHT = 1e-200  # keeps a tolerance finite
+NOT_A_MIXTURE = Objection("model.type", "does not price this option under merton")
 TOO_MANY = Objection("model.jump_intensity", "would have to sum over too many jumps, or too large ones")
 
 
 def _counts(jumps: Jumps) -> Counts | None:
-    return counts_within(jumps, NEGLECTED_SHARE * jumps.task.tolerance, MOST_NEGLECTED)
+    share = MOST_NEGLECTED_FOR_GREEKS if jumps.task.wants_greeks else MOST_NEGLECTED
+    return counts_within(jumps, NEGLECTED_SHARE * jumps.task.tolerance, share)
 
 
 def _tolerances(task: Task[Any], weights: Floats, shares: Floats) -> Floats:
@@ -63,6 +67,7 @@ class Mixture(Pricer[Any]):
     models = ("merton",)
     takes_curves = True
     lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]]
+    least_seconds: ClassVar[float] = 1e-3  # that one term takes, however unlikely it is
 
     def __init__(self, task: Task[Any], control: Control) -> None:
         super().__init__(task, control)
@@ -72,8 +77,7 @@ class Mixture(Pricer[Any]):
 
     @classmethod
     def _cheapest(cls, task: Task[Any]) -> tuple[float, type[Pricer[Any]]] | Objection:
-        objection = Objection("model.type", "does not price this option under merton")
-        able = []
+        objection, able = NOT_A_MIXTURE, []
         for pricer in cls.lognormal_pricers:
             if task.option.type in pricer.options:
                 if isinstance(cost := pricer.assess(task), Objection):
@@ -84,8 +88,8 @@ class Mixture(Pricer[Any]):
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
-        if task.maturity == 0 and task.option.type != "performance":
-            return Objection("option", "needs no formula for a payment that is known")
+        if not any(task.option.type in pricer.options for pricer in cls.lognormal_pricers):
+            return NOT_A_MIXTURE
         jumps = Jumps(task)
         if (counts := _counts(jumps)) is None:
             return TOO_MANY
@@ -98,21 +102,22 @@ class Mixture(Pricer[Any]):
         alike = float(np.sqrt(counts.shares / counts.shares.max()).sum()) if counts.shares.any() else 1.0
         return SECONDS + alike * seconds + len(numbers) * (SECONDS_PER_TERM + min(seconds, cls.least_seconds))
 
-    least_seconds: ClassVar[float] = 1e-3  # that one term takes, however unlikely it is
-
     @classmethod
     def is_coarse_on(cls, task: Task[Any]) -> bool:
-        given = Jumps(task).given(1, task.tolerance)
+        given = Jumps(task).given(int(task.maturity > 0), task.tolerance)
         return not isinstance(found := cls._cheapest(given), Objection) and found[1].is_coarse_on(given)
 
     def _start_terms(self) -> bool:
         tolerances = _tolerances(self.task, self.weights, self.counts.shares)
-        for count, tolerance in zip(self.counts.numbers, tolerances.tolist(), strict=True):
+        for count, weight, tolerance in zip(self.counts.numbers, self.weights, tolerances.tolist(), strict=True):
             task = self.jumps.given(count, tolerance)
             if isinstance(found := self._cheapest(task), Objection):
                 self.limit = f"with {count} jumps it {found.reason}"
                 return False
-            self.terms.append(term := _Term(found[1](task, self.control)))
+            pricer = found[1](task, self.control)
+            if isinstance(pricer, RankingPricer):
+                pricer.weight = weight
+            self.terms.append(term := _Term(pricer))
             term.advance()
             if count != self.counts.numbers[-1]:
                 self.control.checkpoint()

@@ -19,7 +19,7 @@ NO_FACTORS = Objection(
     "model.correlation", f"needs few assets, or at most {MOST_FACTORS} common factors plus each asset's own noise"
 )
 GRID_SECONDS = 2e-3
-SECONDS_PER_COST = 8e-9  # one asset's chance at one node
+SECONDS_PER_COST = 1.8e-8  # one asset's chance at one node
 FIRST_POINTS = 60  # in one dimension, for an integrand that is not steep
 POINTS_PER_DIMENSION = 2.5  # the factor for each further one
 GENTLE = 1.5  # steepness

@@ -30,6 +30,7 @@ class RankingPricer(Pricer[Any]):
 
     options: ClassVar[tuple[str, ...]] = ("performance", "basket", "digital")
     takes_curves = True
+    weight = 1.0  # in a mixture
 
     def __init__(self, task: Task[Any], control: Control) -> None:
         super().__init__(task, control)
@@ -68,7 +69,7 @@ class RankingPricer(Pricer[Any]):
         rounding = DISCOUNT_ULPS * EPSILON * (1 + self.task.market.gross_carry(self.task.maturity))
         plain = 0.0
         if isinstance(claim, Award):
-            ranks, plain = rank_probabilities(claim), plain_call(claim)
+            ranks, plain = rank_probabilities(claim, self.weight), plain_call(claim)
             self.details.update(
                 rank_probabilities=ranks.probabilities.tolist(), rank_error=ranks.error, plain_call=discount * plain
             )

@@ -32,11 +32,14 @@ BYTES_PER_SET = 120
 
 SECONDS_PER_SET = 1.5e-6
 SECONDS_PER_GROUP = 6e-5
-SECONDS_PER_DENSITY = 2e-8
-SECONDS_PER_QUANTILE = 8e-9
+SECONDS_PER_DENSITY = 3.5e-8
+SECONDS_PER_QUANTILE = 2.5e-8
 SCRAMBLING_SECONDS = 8e-3
-SOBOL_SPREAD = 0.1  # the error from one point, as a share of the problem's size
+SOBOL_SPREAD = 0.2  # the error from one point of one orthant, as a share of the problem's size
+ORTHANTS_POWER = 0.4  # of their number, in that error
 SOBOL_ORDER = 0.8
+GRID_POINTS = 300.0
+GRID_POWER = 0.1  # of 1 / accuracy in the points, for each dimension
 
 AIM = 0.9  # of the tolerance
 QUICK_SECONDS = 0.02  # a pass that takes longer follows a rough one
@@ -174,7 +177,8 @@ class TransformedFormula(FormulaPricer):
         direct = SECONDS_PER_GROUP + _direct_seconds(problem, accuracy * 1e-3, ALWAYS_DIRECT)
         if not workload:
             return direct
-        points = cls.points_needed(max(size for size, _, _ in workload), min(left for *_, left in workload), accuracy)
+        orthants = sum(count for _, count, _ in workload)
+        points = cls.points_needed(max(size for size, _, _ in workload), accuracy / orthants**ORTHANTS_POWER)
         if isinstance(points, Objection):
             return points
         quantiles = sum(size * count for size, count, _ in workload)
@@ -182,7 +186,7 @@ class TransformedFormula(FormulaPricer):
 
     @classmethod
     @abstractmethod
-    def points_needed(cls, dimensions: int, unexplained: float, accuracy: float) -> float | Objection: ...
+    def points_needed(cls, dimensions: int, accuracy: float) -> float | Objection: ...
 
     @abstractmethod
     def transformed(self) -> Iterator[Estimate]: ...
@@ -205,10 +209,10 @@ class TransformedFormula(FormulaPricer):
 
 
 class FormulaOnSobol(TransformedFormula, Replicated):
-    examples = (sample_award(4),)
+    examples = (sample_award(6, bonus="outperform_all", tolerance=1e-3),)
 
     @classmethod
-    def points_needed(cls, dimensions: int, unexplained: float, accuracy: float) -> float | Objection:
+    def points_needed(cls, dimensions: int, accuracy: float) -> float | Objection:
         return max((SOBOL_SPREAD / max(accuracy, 1e-30)) ** (1 / SOBOL_ORDER), FEWEST_POINTS)
 
     def sampled(self) -> Integrand:
@@ -231,10 +235,10 @@ class FormulaOnGrid(TransformedFormula):
     method = "sparse_grid"
 
     @classmethod
-    def points_needed(cls, dimensions: int, unexplained: float, accuracy: float) -> float | Objection:
+    def points_needed(cls, dimensions: int, accuracy: float) -> float | Objection:
         if dimensions > MOST_DIRECT_DIMENSIONS:
             return Objection("model.spot", f"takes probabilities in at most {MOST_DIRECT_DIMENSIONS} dimensions")
-        return max(ROUGH.first_points, 100 * max(accuracy, 1e-15) ** (-0.1 * dimensions))
+        return max(ROUGH.first_points, GRID_POINTS * max(accuracy, 1e-15) ** (-GRID_POWER * dimensions))
 
     def transformed(self) -> Iterator[Estimate]:
         grid = AdaptiveGrid(self.genz, ROUGH)

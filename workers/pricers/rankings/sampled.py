@@ -21,9 +21,12 @@ from workers.pricers.rankings.samples import sample_award, sample_rainbow
 from workers.pricers.sampling.replicates import Integrand
 
 FIRST_SECONDS = 8e-3  # to scramble the replicates
-SECONDS_PER_LINE = 6e-8
-SECONDS_PER_ASSET = 2e-8  # on one line
-SPREAD = 0.3  # the error from one line, as a share of the problem's size
+SECONDS_PER_LINE = 2e-7
+SECONDS_PER_ASSET = 5e-8  # on one line
+# The error from the fewest points, as a share of the problem's size, in one, two and more dimensions across the lines.
+AWARD_ERRORS = (1e-5, 1e-4, 6e-4)
+RAINBOW_ERRORS = (3e-5, 3e-4, 3e-3)
+RANDOM_ERROR = 1.5e-2
 BLUR = 0.1  # of each deviation, at the Greeks' first level
 BLUR_FALL = 0.8  # from one level to the next
 BLURRED = "the covariance is singular, so part of gamma is sampled with added noise and may be off by several percent"
@@ -38,15 +41,17 @@ class SobolLines(Replicated):
     is_blurred = False
 
     @classmethod
-    def order(cls, factors: int) -> float:
-        """The error falls as points^-order."""
-        return 0.6 + 0.7 / max(factors - 1, 1)
+    def convergence(cls, claim: Award | Rainbow) -> tuple[float, float]:
+        """The error from the fewest points, and the power of the points at which it falls."""
+        dimensions = max(claim.variables.loadings.shape[1] - 1, 1)
+        errors, order = (AWARD_ERRORS, 0.58) if isinstance(claim, Award) else (RAINBOW_ERRORS, 0.5)
+        return errors[min(dimensions, len(errors)) - 1], order + 0.4 / dimensions**0.5
 
     @classmethod
     def seconds_for(cls, problem: Problem, accuracy: float) -> float | Objection:
-        assets, factors = problem.claim.variables.loadings.shape
-        points = max((SPREAD / max(accuracy, 1e-30)) ** (1 / cls.order(factors)), FEWEST_POINTS)
-        return FIRST_SECONDS + (SECONDS_PER_LINE + SECONDS_PER_ASSET * assets) * points
+        error, order = cls.convergence(problem.claim)
+        points = FEWEST_POINTS * max(error / max(accuracy, 1e-30), 1.0) ** (1 / order)
+        return FIRST_SECONDS + (SECONDS_PER_LINE + SECONDS_PER_ASSET * len(problem.covariance)) * points
 
     def sampled(self) -> Integrand:
         lines = _lines(self.claim)
@@ -98,5 +103,5 @@ class RandomLines(SobolLines):
     examples = ()
 
     @classmethod
-    def order(cls, factors: int) -> float:
-        return 0.5
+    def convergence(cls, claim: Award | Rainbow) -> tuple[float, float]:
+        return RANDOM_ERROR, 0.5

@@ -10,8 +10,8 @@ def _request(option: Json, assets: int, fields: Json) -> Json:
     return {"option": {"strike": 100, "maturity": 1, **option}, "model": model, "tolerance": 5, **fields}
 
 
-def sample_award(peers: int, **fields: Any) -> Json:
-    return _request({"type": "performance", "bonus": [0] * (peers - 1) + [1, 3]}, peers + 1, fields)
+def sample_award(peers: int, bonus: str | None = None, **fields: Any) -> Json:
+    return _request({"type": "performance", "bonus": bonus or [0] * (peers - 1) + [1, 3]}, peers + 1, fields)
 
 
 def sample_rainbow(assets: int, **fields: Any) -> Json:
