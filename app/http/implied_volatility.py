@@ -1,5 +1,81 @@
 """The route that turns quoted prices into volatilities."""
 
-from fastapi import APIRouter
+import json
+from http import HTTPStatus
+from typing import Any
 
-router = APIRouter(prefix="/v1", tags=["implied volatility"])
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from app.http.description import json_body, problems, reference
+from app.http.inputs import Wait, body_of, front_of, owner_of
+from app.http.prices import DEFAULT_WAIT, QUICK_SECONDS
+from app.http.replies import job_reply, json_reply, problem_reply
+from schemas.documents import read_json
+from schemas.implied_volatility import MAX_QUOTES, ImpliedVolatility, Quote, RefusedQuote, check_chain, read_quote
+from schemas.result import Job
+from workers.jobs.broker import LONG, QUICK
+from workers.jobs.front import Submission
+from workers.jobs.implied_volatility import KIND
+from workers.pricers.control import Control
+from workers.pricers.implied_volatility.chain import Entry, read_entry, seconds_of, solve_chain
+from workers.pricers.implied_volatility.inversion import Inversion
+
+IN_PLACE_SECONDS = 0.03  # on a thread
+MOST_QUOTES_READ = 100  # a longer chain goes to a worker unread
+
+
+def _quote(strike: float, price: float, exercise: str = "european", **model: Any) -> dict[str, Any]:
+    option = {"type": "vanilla", "right": "put", "strike": strike, "maturity": 0.5, "exercise": exercise}
+    return {"option": option, "model": {"type": "black_scholes", "spot": 100, "rate": 0.03, **model}, "price": price}
+
+
+EXAMPLES = {
+    "European put": _quote(100, 6.2),
+    "American put with a dividend": _quote(100, 6.9, "american", dividends=[{"time": 0.4, "amount": 1}]),
+    "chain": [_quote(strike, price) for strike, price in ((90, 2.9), (100, 6.2), (110, 11.8))],
+}
+CHAIN = {"type": "array", "items": reference(Quote), "maxItems": MAX_QUOTES}
+WAITING = {"model": Job, "description": "Not done within `wait`. A chain's job has its list under `result.results`."}
+
+router = APIRouter(prefix="/v1", tags=["implied volatility"], responses=problems(413, 422, 503))
+
+
+def _answer_or_submission(body: bytes, owner: str, budget: float) -> Any:
+    """Quotes of small, bounded cost are solved here."""
+    document, queue, label = read_json(body), LONG, None
+    is_chain = isinstance(document, list)
+    if is_chain:
+        check_chain(document)
+    if not is_chain or len(document) <= MOST_QUOTES_READ:
+        single = None if is_chain else Inversion(read_quote(document))
+        entries: list[Entry] = [single] if single else [read_entry(quote) for quote in document]
+        seconds = seconds_of(entries)
+        if seconds < IN_PLACE_SECONDS and all(isinstance(one, RefusedQuote) or one.chosen.is_bounded for one in entries):
+            return single.solve(Control(), budget) if single else solve_chain(entries, Control(), budget)
+        queue, label = QUICK if seconds < QUICK_SECONDS else LONG, single.quote.label if single else None
+    return Submission(kind=KIND, payload=json.dumps(document), owner=owner, queue=queue, label=label)
+
+
+@router.post(
+    "/implied-volatility",
+    response_model=ImpliedVolatility | list[ImpliedVolatility | RefusedQuote],
+    response_description="The volatility; for a chain, a volatility or a problem for each quote, in order.",
+    responses={202: WAITING},
+    openapi_extra=json_body({"oneOf": [reference(Quote), CHAIN]}, EXAMPLES),
+)
+async def implied_volatility(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
+    """The Black-Scholes volatility that gives a quoted price, for one quote or a list. Where two do, the lower."""
+    front = front_of(http)
+    found = await run_in_threadpool(
+        _answer_or_submission, await body_of(http), owner_of(http), front.settings.max_seconds
+    )
+    if not isinstance(found, Submission):
+        return json_reply(found)
+    answer = await front.answer(found, wait)
+    assert not isinstance(answer, str)  # nothing here is cached
+    if answer.job.problem:
+        return problem_reply(answer.job.problem)
+    if result := answer.job.result:
+        return json_reply(result.get("results", result))
+    return job_reply(answer, HTTPStatus.ACCEPTED)

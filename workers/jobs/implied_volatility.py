@@ -1,3 +1,52 @@
-"""Implied volatilities as queued work."""
+"""Implied volatilities as queued work. A slow chain is cut into runs of quotes, which workers share."""
 
-HANDLERS = {}
+import json
+from itertools import pairwise
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+from schemas.implied_volatility import read_quote
+from workers.jobs.lease import Lease, LeasedControl, Outcome, Part, SplitError
+from workers.jobs.scripts import parts_key
+from workers.pricers.implied_volatility.chain import read_entry, seconds_of, solve_chain
+from workers.pricers.implied_volatility.inversion import Inversion
+
+KIND, PART_KIND = "implied_volatility", "implied_volatility_part"
+WORTH_SHARING = 0.5  # seconds
+PARTS_PER_WORKER = 4
+
+
+def _parts(quotes: list[Any], peers: int, budget: float) -> list[Part]:
+    """Each has the share of the budget that lets all end within it."""
+    count = min(len(quotes), PARTS_PER_WORKER * peers)
+    cuts = [len(quotes) * k // count for k in range(count + 1)]
+    each = budget * min(peers / count, 1.0)
+    return [
+        Part(str(start), PART_KIND, json.dumps({"quotes": quotes[start:end], "budget": each}), 1 / count)
+        for start, end in pairwise(cuts)
+    ]
+
+
+def run_quotes(lease: Lease) -> Outcome:
+    """A job's result is an object, so a chain's list is its `results`."""
+    if parts := lease.store.redis.hgetall(parts_key(lease.work.id)):
+        answers = [answer for start in sorted(parts, key=int) for answer in from_json(parts[start])]
+        return Outcome(to_json({"results": answers}))
+    document, control = json.loads(lease.work.payload), LeasedControl(lease)
+    budget = lease.store.settings.max_seconds
+    if not isinstance(document, list):
+        return Outcome(Inversion(read_quote(document)).solve(control, budget).model_dump_json())
+    entries = [read_entry(quote) for quote in document]
+    if lease.peers > 1 and len(entries) > 1 and seconds_of(entries) >= WORTH_SHARING:
+        raise SplitError(_parts(document, lease.peers, budget))
+    return Outcome(to_json({"results": solve_chain(entries, control, budget)}))
+
+
+def run_part(lease: Lease) -> Outcome:
+    share = json.loads(lease.work.payload)
+    entries = [read_entry(quote) for quote in share["quotes"]]
+    return Outcome(to_json(solve_chain(entries, LeasedControl(lease), share["budget"])))
+
+
+HANDLERS = {KIND: run_quotes, PART_KIND: run_part}

@@ -35,7 +35,7 @@ class ExerciseBoundary(Pricer[Vanilla]):
     options = ("vanilla",)
     exercises = ("american",)
     is_bounded = True
-    examples = (example("American vanilla"),)
+    examples = (example("American vanilla", greeks=["gamma"]),)
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:

@@ -1,0 +1,1 @@
+"""From a price back to a volatility."""

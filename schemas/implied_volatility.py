@@ -1,0 +1,82 @@
+"""A quoted price to turn into a volatility, and what comes back."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic.json_schema import SkipJsonSchema
+
+from schemas.base import FieldError, SignedAmount, by_type
+from schemas.limits import MAX_VOLATILITY
+from schemas.models import BlackScholes
+from schemas.problem import Problem, RefusedError, validate
+from schemas.request import Greek, PriceRequest
+from schemas.result import Reply
+
+MAX_QUOTES = 10_000  # in one chain
+STAND_IN = 0.3  # the volatility with which a quote is checked, and its method chosen
+
+
+def _with_stand_in(model: Any) -> Any:
+    if not isinstance(model, dict) or str(model.get("type")).lower() != "black_scholes":
+        return model
+    for field in ("volatility", "loadings"):
+        if model.get(field) is not None:
+            raise FieldError(field, "should be left out, since the volatility is what is solved for")
+    return model | {"volatility": STAND_IN}
+
+
+def _no_greeks(greeks: Any) -> Any:
+    if greeks:
+        raise ValueError("come from /v1/price, given the volatility found here")
+    return greeks
+
+
+if TYPE_CHECKING:
+    QuotedModel = BlackScholes
+else:
+    QuotedModel = Annotated[by_type(BlackScholes), BeforeValidator(_with_stand_in)]
+
+
+class Quote(PriceRequest):
+    """An option, its market price, and a Black-Scholes model with no volatility. Several assets share the one found."""
+
+    model: QuotedModel
+    price: SignedAmount
+    tolerance: Annotated[float, Field(gt=0, le=MAX_VOLATILITY)] | None = None
+    """The largest error wanted in the volatility. Left out: 1e-5, or 1e-3 for the slowest kinds."""
+    greeks: SkipJsonSchema[Annotated[list[Greek], BeforeValidator(_no_greeks)]] = Field(default_factory=list)
+
+
+class ImpliedVolatility(Reply):
+    volatility: float
+    error: float
+    """Bounds the distance to the volatility that gives the quote exactly."""
+    tolerance: float
+    converged: bool
+    """Whether error <= tolerance."""
+    method: str
+    evaluations: int
+    """The number of prices computed."""
+    seconds: float
+    warnings: list[str]
+    label: str | None
+
+
+class RefusedQuote(Reply):
+    """Stands in a chain's reply where a quote has no answer."""
+
+    label: str | None
+    problem: Problem
+
+
+_ADAPTER = TypeAdapter(Quote)
+
+
+def read_quote(data: Any) -> Quote:
+    """Validate parsed JSON, or raise `RefusedError`."""
+    return validate(_ADAPTER, data)
+
+
+def check_chain(quotes: list[Any]) -> None:
+    if len(quotes) > MAX_QUOTES:
+        raise RefusedError("body", f"holds {len(quotes)} quotes; a chain may have {MAX_QUOTES}")

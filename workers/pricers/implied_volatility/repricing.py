@@ -1,0 +1,97 @@
+"""A quoted option's price at a trial volatility, by the quickest route that its method allows."""
+
+import math
+from dataclasses import replace
+
+from kernels.estimate import Estimate
+from kernels.implied_volatility.black import black, implied_deviation
+from schemas.problem import RefusedError
+from workers.pricers.choice import Plan, plan
+from workers.pricers.control import Control
+from workers.pricers.driver import drive
+from workers.pricers.market import Market
+
+BUDGET_SHARE = 0.2  # of what is left, for one price
+SHORTEST_BUDGET = 1e-3
+
+
+class BlackQuote:
+    """The European vanilla with the option's terms. Cash dividends come off the spot, which suits a first guess only."""
+
+    def __init__(self, chosen: Plan) -> None:
+        option, market, maturity = chosen.task.option, chosen.task.market, chosen.task.maturity
+        paid = sum(amount * math.exp(-market.carry(time)) for time, amount in market.dividends(maturity))
+        asset = max(market.spot - paid, 0.01 * market.spot) * math.exp(-market.yields[0](maturity))
+        self.terms = option.sign, asset, option.strike * market.discount(maturity)
+        self.root_time, self.ulps = math.sqrt(maturity), 3 * market.gross_carry(maturity)
+
+    def volatility(self, price: float) -> float | None:
+        deviation = implied_deviation(*self.terms, price)
+        return deviation / self.root_time if deviation else None
+
+    def price(self, volatility: float) -> Estimate:
+        return black(*self.terms, volatility * self.root_time, self.ulps)[0]
+
+    def resolution(self, volatility: float) -> float:
+        """The change in the volatility that the price's rounding hides."""
+        estimate, vega = black(*self.terms, volatility * self.root_time, self.ulps)
+        return estimate.error / (vega * self.root_time or math.inf)
+
+
+class _Inner(Control):
+    """One price's own clock, inside work that may be cancelled."""
+
+    def __init__(self, outer: Control) -> None:
+        super().__init__(outer.threads, outer.memory)
+        self.outer = outer
+
+    def report(self) -> None:
+        self.outer.report()
+
+
+class Repricer:
+    """Remembers each price, so that one asked for twice is computed once."""
+
+    def __init__(self, chosen: Plan, control: Control, deadline: float, formula: BlackQuote | None) -> None:
+        self.chosen, self.control, self.deadline, self.formula = chosen, control, deadline, formula
+        self.method, self.evaluations = chosen.pricers[0].method, 0
+        self.is_out_of_time = False
+        self.known: dict[float, Estimate] = {}
+
+    def __call__(self, volatility: float, accuracy: float) -> Estimate:
+        if volatility not in self.known or self.known[volatility].error > accuracy:
+            self.evaluations += 1
+            if self.formula:
+                found = self.formula.price(volatility)
+            elif self.chosen.is_bounded and volatility:
+                found = self._by_one_pricer(volatility, accuracy)
+            else:
+                found = self._by_the_driver(volatility, accuracy)
+            self.known[volatility] = min(found, self.known.get(volatility, found), key=lambda known: known.error)
+        return self.known[volatility]
+
+    def _by_one_pricer(self, volatility: float, accuracy: float) -> Estimate:
+        task = self.chosen.task
+        market = Market(task.market.model.model_copy(update={"volatility": volatility}), 0.0, task.market.correlation)
+        found = Estimate(0.0, math.inf)
+        for found in self.chosen.pricers[0](replace(task, market=market, tolerance=accuracy), self.control).estimates():
+            if found.error <= accuracy:
+                break
+        return found if math.isfinite(found.value + found.error) else Estimate(0.0, math.inf)
+
+    def _by_the_driver(self, volatility: float, accuracy: float) -> Estimate:
+        self.control.report()
+        request, left = self.chosen.request, self.deadline - self.control.elapsed()
+        if left <= 0 and volatility:
+            self.is_out_of_time = True
+            return Estimate(0.0, math.inf)
+        model = request.model.model_copy(update={"volatility": volatility})
+        budget = max(BUDGET_SHARE * left, SHORTEST_BUDGET)
+        trial = request.model_copy(update={"model": model, "tolerance": accuracy, "max_seconds": budget})
+        try:
+            result = drive(plan(trial), _Inner(self.control))
+        except RefusedError:  # at this volatility only: the quote's own plan stands
+            return Estimate(0.0, math.inf)
+        self.is_out_of_time |= result.seconds >= budget and not result.converged
+        self.method = result.method if volatility else self.method
+        return Estimate(result.price, result.error)
