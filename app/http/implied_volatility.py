@@ -51,7 +51,9 @@ def _answer_or_submission(body: bytes, owner: str, budget: float) -> Any:
         single = None if is_chain else Inversion(read_quote(document))
         entries: list[Entry] = [single] if single else [read_entry(quote) for quote in document]
         seconds = seconds_of(entries)
-        if seconds < IN_PLACE_SECONDS and all(isinstance(one, RefusedQuote) or one.chosen.is_bounded for one in entries):
+        if seconds < IN_PLACE_SECONDS and all(
+            isinstance(one, RefusedQuote) or one.chosen.is_bounded for one in entries
+        ):
             return single.solve(Control(), budget) if single else solve_chain(entries, Control(), budget)
         queue, label = QUICK if seconds < QUICK_SECONDS else LONG, single.quote.label if single else None
     return Submission(kind=KIND, payload=json.dumps(document), owner=owner, queue=queue, label=label)

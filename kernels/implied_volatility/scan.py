@@ -60,7 +60,9 @@ def lowest_root(problem: Problem, lowest: float) -> Scan:
     sure = [Sample(0.0, 0.0, 0.0), *(sample for sample in samples if sample.side), Sample(problem.highest, 0.0, 0.0)]
     brackets = []
     for low, high in pairwise(sure):
-        inside = [found for found in samples if low.volatility <= found.volatility <= high.volatility and not found.side]
+        inside = [
+            found for found in samples if low.volatility <= found.volatility <= high.volatility and not found.side
+        ]
         if inside or low.side * high.side < 0:
             brackets.append((low, high, inside))
     if not brackets:

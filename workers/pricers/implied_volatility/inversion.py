@@ -64,7 +64,9 @@ class Inversion:
         size = underlying_size(task.option, task.market)
         scale = min(size * min(math.sqrt(task.maturity), 1.0), SMALL_QUOTE * abs(price) or math.inf)
         if self.is_formula:
-            return Problem(repricer, price, MAX_VOLATILITY, min(tolerance, FORMULA_TOLERANCE), COARSEST_ACCURACY * size, 0.0)
+            return Problem(
+                repricer, price, MAX_VOLATILITY, min(tolerance, FORMULA_TOLERANCE), COARSEST_ACCURACY * size, 0.0
+            )
         coarsest, finest = max(COARSEST_ACCURACY, tolerance) * scale, SMALLEST_VEGA * tolerance * scale
         if self.chosen.is_bounded:
             tolerance = min(tolerance, BOUNDED_TOLERANCE)

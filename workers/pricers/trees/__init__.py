@@ -1,3 +1,7 @@
 """The `tree` and `random_tree` methods."""
 
-PRICERS = ()
+from workers.pricers.conv.reduction import reduced
+from workers.pricers.trees.binomial import BinomialTree
+from workers.pricers.trees.random_tree import RandomTrees
+
+PRICERS = (BinomialTree, reduced(BinomialTree), RandomTrees)

@@ -1,0 +1,117 @@
+"""Vanillas under Black-Scholes on binomial trees, extrapolated as their steps double."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from kernels.convergence import error_from_differences
+from kernels.estimate import EPSILON, Estimate
+from kernels.trees.binomial import Rolled, roll_back
+from schemas.examples import example
+from schemas.options import Vanilla
+from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.trees.layout import Layout, size_of
+
+LARGEST_VARIANCE = 50.0
+MOST_STEPS, MOST_NODES = 2**21, 2**20
+BYTES_PER_STEP = 100
+SLOWEST_RATIO, FASTEST_RATIO = 0.5, 0.35  # of an extrapolated value's error, as the steps double
+# Shares of the most that waiting one step can cost. The first covers the boundary's uneven fall between nodes.
+JITTER, UNRESOLVED = 0.01, 1.0
+RESOLVED_DRIFT = 0.1  # nodes a step
+ROUNDING_ULPS = 2.0
+SECONDS = 3e-3
+SECONDS_PER_NODE = 5e-10
+
+
+def _waiting(task: Task[Any]) -> float:
+    """The most that an American can lose in a year by waiting: the interest on what it would receive."""
+    option, market = task.option, task.market
+    if option.exercise != "american":
+        return 0.0
+    knots = np.array(market.knots(0.0, task.maturity))
+    totals = np.array([market.yields[0](knots), market.interest(knots)])
+    rates, amounts = np.diff(totals) / np.diff(knots), option.sign * np.array([market.spot, -option.strike])
+    return float(np.maximum(amounts[:, None] * rates, 0.0).max(axis=1) @ np.exp(-totals).max(axis=1))
+
+
+class BinomialTree(Pricer[Vanilla]):
+    method = "tree"
+    options = ("vanilla",)
+    exercises = ("european", "bermudan", "american")
+    takes_curves = takes_dividends = True
+    examples = (example("American vanilla", dividends=True, tolerance=1e-2),)
+
+    @classmethod
+    def cost(cls, task: Task[Any]) -> float | Objection:
+        if task.market.variances[0](task.maturity) > LARGEST_VARIANCE:
+            return Objection("model.volatility", f"needs volatility^2 x maturity of at most {LARGEST_VARIANCE:g}")
+        steps = min(1e-2 * task.market.spot / task.tolerance, 1e12)
+        return SECONDS + SECONDS_PER_NODE * 30 * steps**1.5
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.task)
+
+    @cached_property
+    def _own(self) -> dict[int, Rolled]:
+        return {}
+
+    def _tree(self, task: Task[Any], level: int) -> Rolled:
+        if task is self.task and level in self._own:
+            return self._own[level]
+        lattice, steps = self.layout.lattice(level), int(self.layout.counts.sum()) << level
+        if steps > min(MOST_STEPS, self.control.memory / BYTES_PER_STEP) or lattice.below + lattice.above > MOST_NODES:
+            raise LevelUnavailableError
+        option = task.option
+        rolled = roll_back(
+            option.sign,
+            option.strike,
+            lattice,
+            *self.layout.steps(task, level),
+            is_american=option.exercise == "american",
+            checkpoint=self.control.checkpoint,
+        )
+        if task is self.task:
+            self._own[level] = rolled
+        return rolled
+
+    def _extrapolated(self, task: Task[Any], level: int) -> Any:
+        """The value, slope and bend from this level and the next, without their errors of first order in the step."""
+        coarse, fine = (np.array(self._tree(task, level + k)[:3]) for k in (0, 1))
+        return 2 * fine - coarse
+
+    def estimates(self) -> Iterator[Estimate]:
+        task, layout = self.task, self.layout
+        waiting = _waiting(task) * float((np.diff(layout.knots) / layout.counts).max())
+        drift = float(np.abs(np.diff(task.market.carry(layout.knots)) / layout.counts).max()) / layout.spacing
+        size, limits, evaluations = size_of(task), [], 0
+        try:
+            for level in count():
+                limits.append(float(self._extrapolated(task, level)[0]))
+                lattice, steps = layout.lattice(level + 1), int(layout.counts.sum()) << level + 1
+                evaluations += steps * (lattice.below + lattice.above)
+                # With the boundary a few nodes from the spot, trees agree with each other and are all wrong.
+                is_unresolved = self._own[level].is_near_boundary or drift / 2 ** (level / 2) > RESOLVED_DRIFT
+                error = error_from_differences(limits, SLOWEST_RATIO, FASTEST_RATIO) if level > 2 else math.inf
+                error += (UNRESOLVED if is_unresolved else JITTER) * waiting / 2 ** (level + 1)
+                self.level = level
+                self.details.update(steps=2 * steps, nodes=lattice.below + lattice.above + 1)
+                rounding = ROUNDING_ULPS * EPSILON * (steps * abs(limits[-1]) + math.sqrt(steps) * size)
+                yield Estimate(limits[-1], error + layout.outside + rounding, evaluations)
+                if error < rounding:
+                    raise LevelUnavailableError
+        except LevelUnavailableError:
+            self.limit = "the tree has reached its largest size"
+
+    def value_at(self, task: Task[Any], level: int) -> float:
+        return float(self._extrapolated(task, level)[0])
+
+    def spot_greeks(self, level: int) -> SpotGreeks:
+        _, slope, bend = self._extrapolated(self.task, level)
+        spot = self.task.market.spot
+        return np.array([slope / spot]), np.array([[(bend - slope) / spot**2]])

@@ -1,0 +1,93 @@
+"""Where a binomial tree has its steps and its nodes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from kernels.trees.binomial import NEAR, Event, Lattice, Steps
+from schemas.times import SAME_TIME
+from workers.pricers.interface import Task
+
+FEWEST_STEPS = 32
+STEPS_PER_VARIANCE = 16  # keeps the nodes close at high volatility
+STEPS_TO_FIRST_DATE = 2
+MOST_FIRST_STEPS = 2048
+OUTSIDE_SHARE = 0.02  # of the tolerance, for paths that leave the lattice
+NARROWEST, WIDEST = 5.5, 8.5  # deviations on either side; Greeks need the first
+LOWEST_PRICE = 1e-13  # of the spot
+
+
+def _dates(task: Task[Any]) -> list[float]:
+    return [*task.option.times, *(time for time, _ in task.market.dividends(task.maturity)), task.maturity]
+
+
+def knots_of(task: Task[Any]) -> Floats:
+    """Today, every pillar and every date; times that differ by rounding count once."""
+    times = np.unique([*task.market.knots(0.0, task.maturity), *_dates(task)])[1:]
+    return np.append(0.0, times[np.append(np.diff(times) > SAME_TIME, True)])
+
+
+def size_of(task: Task[Any]) -> float:
+    """No value on the lattice is worth more today."""
+    market, knots = task.market, knots_of(task)
+    return float(
+        np.max(market.spot * np.exp(-market.yields[0](knots)) + task.option.strike * np.exp(-market.interest(knots)))
+    )
+
+
+class Layout:
+    """Each level has twice the steps of the last between any two knots. A bumped task keeps the layout."""
+
+    def __init__(self, task: Task[Any]) -> None:
+        market, self.knots = task.market, knots_of(task)
+        variances = market.variances[0](self.knots)
+        self.variance = total = float(variances[-1])
+        first = max(market.variances[0](min(_dates(task))) / total, 1e-9)
+        steps = max(FEWEST_STEPS, STEPS_PER_VARIANCE * total, min(STEPS_TO_FIRST_DATE / first, MOST_FIRST_STEPS))
+        shares = np.maximum(np.diff(variances) / total, np.diff(self.knots) / task.maturity)
+        self.counts: Integers = np.maximum(np.ceil(steps * shares - 1e-6), 1).astype(int)
+        self.spacing = math.sqrt(2 * (np.diff(variances) / self.counts).max())
+
+        size = size_of(task)
+        allowed = OUTSIDE_SHARE * min(task.tolerance, size) / size
+        reach = min(max(math.sqrt(-2 * math.log(max(allowed, 1e-300))), NARROWEST), WIDEST)
+        self.width = reach * math.sqrt(total)
+        self.depth, below_lowest = self._depth(task, max(allowed, LOWEST_PRICE))
+        self.outside = size * (2 * math.erfc(reach / math.sqrt(2)) + below_lowest)
+
+    def _depth(self, task: Task[Any], negligible: float) -> tuple[float, float]:
+        """How far down in log price a path within the width goes, as dividends come off it; and what is lost below."""
+        market, lowest = task.market, -self.width
+        deepest = min(math.log(negligible), lowest)
+        for time, amount in market.dividends(task.maturity):
+            level = market.spot * math.exp(market.carry(time) - market.variances[0](time) / 2)
+            left = math.exp(lowest) - amount / level
+            if left <= math.exp(deepest):
+                return -deepest, math.exp(deepest)
+            lowest = math.log(left)
+        # A path may fall before a dividend and again after it, but no further in all than it may at once.
+        return -lowest, 0.0
+
+    def lattice(self, level: int) -> Lattice:
+        spacing = self.spacing / 2 ** (level / 2)
+        above = self.width + self.variance  # a call's worth lies further up than the paths do
+        return Lattice(spacing, math.ceil(self.depth / spacing) + NEAR, math.ceil(above / spacing) + NEAR)
+
+    def steps(self, task: Task[Any], level: int) -> tuple[Steps, list[Event]]:
+        market, knots = task.market, knots_of(task)
+        if knots.size != self.knots.size:  # a bump has moved today past a pillar
+            knots = np.append(0.0, np.maximum(self.knots[1:] - market.age, 0.0))
+        ends = np.append(0, (self.counts << level).cumsum())
+        times = np.interp(np.arange(ends[-1] + 1), ends, knots)
+        steps = Steps(
+            market.variances[0](times), market.spot * np.exp(market.carry(times)), np.exp(-market.interest(times))
+        )
+
+        def step_at(time: float) -> int:
+            return int(ends[max(np.searchsorted(knots, time - SAME_TIME / 2), 1)])
+
+        paid = {step_at(time): amount for time, amount in market.dividends(task.maturity)}
+        exercised = {step_at(time) for time in (*task.option.times, task.maturity)}
+        return steps, [Event(step, paid.get(step, 0.0), step in exercised) for step in sorted({*paid, *exercised})]
