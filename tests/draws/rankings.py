@@ -117,7 +117,7 @@ def large_awards(rng):
     """8 to 60 peers with a common factor and noise of their own."""
     assets, method = pick(rng, 9, 12, 16, 21, 31, 61), pick(rng, "sparse_grid", "sparse_grid", *SAMPLING)
     market = _factors_and_noise(rng, assets, highest=0.8)
-    return _lognormal(rng, _award, award_with_own_noise, *market, method)
+    return _lognormal(rng, _award, award_with_own_noise, *market, method, finest=5 * FINEST[method])
 
 
 def reduced_awards(rng):

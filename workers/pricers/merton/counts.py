@@ -20,6 +20,7 @@ LARGEST_LOG_SHIFT = 250.0  # of a forward, by the jumps; its square must not ove
 SURE_DEVIATIONS = 12.0  # with SURE_JUMPS, counts beyond these from the mean are never needed
 SURE_JUMPS = 40
 WEIGHT_ULPS = 2.0
+JUMP_FIELDS = ("jump_mean", "jump_volatility")
 
 
 class Jumps:
@@ -28,7 +29,7 @@ class Jumps:
     def __init__(self, task: Task[Any]) -> None:
         self.task, self.model = task, cast("Merton", task.market.model)
         self.expected = self.model.jump_intensity * task.maturity
-        self.means, deviations = (np.array(self.model.each(field)) for field in ("jump_mean", "jump_volatility"))
+        self.means, deviations = (np.array(self.model.each(field)) for field in JUMP_FIELDS)
         correlation = Correlation(self.model.jump_correlation, task.market.assets).matrix
         self.covariance = correlation * np.outer(deviations, deviations)  # of one jump
         self.growth = self.means + 0.5 * deviations**2  # the log of one jump's mean factor

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, cast
 
@@ -9,16 +10,13 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.estimate import EPSILON, Estimate
-from workers.pricers.bounds import ceiling_of, floor_of
-from workers.pricers.closed_form.pricer import ClosedForm
+from schemas.base import Schema
+from schemas.models import Merton
 from workers.pricers.control import Control
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
-from workers.pricers.merton.counts import Counts, Jumps, counts_within, poisson
-from workers.pricers.rankings.factor_grid import FactorGrid
+from workers.pricers.merton.counts import JUMP_FIELDS, Counts, Jumps, counts_within, poisson
+from workers.pricers.merton.term import Term
 from workers.pricers.rankings.pricer import RankingPricer
-from workers.pricers.rankings.probabilities import DirectFormula, FormulaOnGrid, FormulaOnSobol
-from workers.pricers.rankings.sampled import RandomLines, SobolLines
-from workers.pricers.sparse_grid.sums import LognormalSum
 
 NEGLECTED_SHARE = 0.05  # of the tolerance, for the numbers of jumps left out
 MOST_NEGLECTED = 1e-6  # of the price's ceiling, whatever the tolerance
@@ -26,6 +24,9 @@ MOST_NEGLECTED_FOR_GREEKS = 1e-10
 TERMS_SHARE = 0.9  # of the tolerance
 SECONDS = 3e-4
 SECONDS_PER_TERM = 4e-5
+TYPICAL_TERMS = 8
+FEW_JUMPS = 20.0  # with SMALL_JUMP, these are never too many
+SMALL_JUMP = 0.7
 BYTES_PER_PAIR = 100  # of assets, in one term
 GOOD_FOR_THETA = 1e-10  # a term's relative error
 SMALLEST_WEIGHT = 1e-200  # keeps a tolerance finite
@@ -44,34 +45,17 @@ def _tolerances(task: Task[Any], weights: Floats, shares: Floats) -> Floats:
     return TERMS_SHARE * task.tolerance * roots / roots.sum() / (weights + SMALLEST_WEIGHT)
 
 
-class _Term:
-    """The price given one number of jumps."""
-
-    def __init__(self, pricer: Pricer[Any]) -> None:
-        self.pricer, self._estimates = pricer, pricer.estimates()
-        self._bounds = floor_of(pricer.task), ceiling_of(pricer.task)
-        self.estimate, self.has_ended = Estimate(math.nan, math.inf, 0), False
-        self.at_rest: dict[int, float] = {}  # `value_at` its own task, by level
-
-    def advance(self) -> None:
-        estimate = next(self._estimates, None)
-        self.has_ended = estimate is None
-        if estimate is not None and estimate.error < math.inf:
-            self.estimate = estimate.within(self._bounds[0], math.inf)
-        elif self.estimate.error == math.inf and self._bounds[1] < math.inf:
-            self.estimate = self.estimate.within(*self._bounds)
-
-
 class Mixture(Pricer[Any]):
     options = ("vanilla", "digital", "basket", "performance")
     models = ("merton",)
     takes_curves = True
     lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]]
     least_seconds: ClassVar[float] = 1e-3  # that one term takes, however unlikely it is
+    one_asset_seconds: ClassVar[float | None] = None  # of a term, if the method prices options on one asset
 
     def __init__(self, task: Task[Any], control: Control) -> None:
         super().__init__(task, control)
-        self.jumps, self.terms = Jumps(task), list[_Term]()
+        self.jumps, self.terms = Jumps(task), list[Term]()
         self.counts = cast("Counts", _counts(self.jumps))
         self.weights, self._weight_rounding = poisson(self.jumps.expected, self.counts.numbers)
 
@@ -90,6 +74,8 @@ class Mixture(Pricer[Any]):
     def cost(cls, task: Task[Any]) -> float | Objection:
         if not any(task.option.type in pricer.options for pricer in cls.lognormal_pricers):
             return NOT_A_MIXTURE
+        if task.market.assets == 1 and not getattr(task.option, "weights", None):
+            return cls._one_asset_cost(task)
         jumps = Jumps(task)
         if (counts := _counts(jumps)) is None:
             return TOO_MANY
@@ -103,21 +89,37 @@ class Mixture(Pricer[Any]):
         return SECONDS + alike * seconds + len(numbers) * (SECONDS_PER_TERM + min(seconds, cls.least_seconds))
 
     @classmethod
+    def _one_asset_cost(cls, task: Task[Any]) -> float | Objection:
+        """A plain guess where jumps are few and small, since a careful one takes longer than a rival's whole price."""
+        if cls.one_asset_seconds is None:
+            return NOT_A_MIXTURE
+        model = cast("Merton", task.market.model)
+        expected, (mean,), (deviation,) = model.jump_intensity * task.maturity, *map(model.each, JUMP_FIELDS)
+        if (expected > FEW_JUMPS or abs(mean) + deviation > SMALL_JUMP) and _counts(Jumps(task)) is None:
+            return TOO_MANY
+        return SECONDS + TYPICAL_TERMS * math.sqrt(1 + expected) * cls.one_asset_seconds
+
+    @classmethod
     def is_coarse_on(cls, task: Task[Any]) -> bool:
+        if task.market.assets == 1:
+            return cls.is_coarse
         given = Jumps(task).given(int(task.maturity > 0), task.tolerance)
         return not isinstance(found := cls._cheapest(given), Objection) and found[1].is_coarse_on(given)
+
+    def settings_for(self, count: int) -> Schema:
+        return self.task.method
 
     def _start_terms(self) -> bool:
         tolerances = _tolerances(self.task, self.weights, self.counts.shares)
         for count, weight, tolerance in zip(self.counts.numbers, self.weights, tolerances.tolist(), strict=True):
-            task = self.jumps.given(count, tolerance)
+            task = replace(self.jumps.given(count, tolerance), method=self.settings_for(count))
             if isinstance(found := self._cheapest(task), Objection):
                 self.limit = f"with {count} jumps it {found.reason}"
                 return False
             pricer = found[1](task, self.control)
             if isinstance(pricer, RankingPricer):
                 pricer.weight = weight
-            self.terms.append(term := _Term(pricer))
+            self.terms.append(term := Term(pricer))
             term.advance()
             if count != self.counts.numbers[-1]:
                 self.control.checkpoint()
@@ -137,7 +139,9 @@ class Mixture(Pricer[Any]):
             errors, value = self.weights * errors, math.fsum((self.weights * values).tolist())
             rounding = self._weight_rounding * float(self.weights @ np.abs(values))
             self._describe(value)
-            yield Estimate(value, float(errors.sum()) + rounding + self.counts.neglected, int(evaluations.sum()))
+            sampled = self.weights * [term.sampling_error for term in self.terms]
+            error = float((errors - sampled).sum() + np.linalg.norm(sampled))
+            yield Estimate(value, error + rounding + self.counts.neglected, int(evaluations.sum()))
             running = [k for k, term in enumerate(self.terms) if not term.has_ended]
             if errors[running].sum() <= 0.1 * (errors.sum() + self.counts.neglected):
                 self.limit = next((term.pricer.limit for term in self.terms if term.pricer.limit), None)
@@ -211,25 +215,3 @@ class Mixture(Pricer[Any]):
 
     def caveat_on_greeks(self) -> str | None:
         return next(filter(None, (term.pricer.caveat_on_greeks() for term in self.terms)), None)
-
-
-class ClosedFormMixture(Mixture):
-    method = "closed_form"
-    lognormal_pricers = (ClosedForm, DirectFormula)
-
-
-class GridMixture(Mixture):
-    method = "sparse_grid"
-    lognormal_pricers = (LognormalSum, FactorGrid, FormulaOnGrid)
-
-
-class SobolMixture(Mixture):
-    method = "quasi_monte_carlo"
-    is_coarse = True
-    least_seconds = 1e-2
-    lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]] = (FormulaOnSobol, SobolLines)
-
-
-class MonteCarloMixture(SobolMixture):
-    method = "monte_carlo"
-    lognormal_pricers = (RandomLines,)

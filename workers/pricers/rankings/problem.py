@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels.arrangements.bonus import Bonus, ByCount, ByRanking
 from kernels.arrays import Floats
-from kernels.estimate import EPSILON
+from kernels.estimate import EPSILON, SMALLEST_ERROR
 from kernels.rankings.award_on_factors import AwardOnFactors
 from kernels.rankings.claims import COMPANY, Award, Rainbow
 from kernels.rankings.common_factors import common_factors
@@ -18,7 +18,7 @@ from kernels.rankings.rainbow_on_factors import RainbowOnFactors
 from schemas.options import Digital
 from schemas.performance import Performance
 from workers.pricers.interface import Task
-from workers.pricers.market import Market
+from workers.pricers.market import Market, pivoted_factor
 
 MEAN_ULPS = 2.0  # of the terms that a mean is summed from
 ROUNDING_FACTOR = 1e-7  # of each asset's deviation: a factor this small is the root of a correlation's rounding
@@ -62,16 +62,37 @@ def from_assets(option: Any, rows: Floats) -> Floats:
     return np.vstack([rows[COMPANY], rows[COMPANY] - rows[COMPANY + 1 :]])
 
 
-def _normals_of(task: Task[Any]) -> Normals:
-    market, loadings = task.market, task.market.loadings(0.0, task.maturity)
-    gross = np.linalg.norm(loadings, axis=1)
-    # The factor of a volatility curve's covariance is not that of the correlations, and has its own rounding.
-    error = market.correlation.error + (0.0 if market.is_flat(task.maturity) else market.assets * EPSILON)
-    if getattr(market.model, "loadings", None) is None or not market.is_flat(task.maturity):
-        is_real = (np.abs(loadings) > ROUNDING_FACTOR * gross[:, None]).any(axis=0)
+def _on_volatility_curves(task: Task[Any]) -> tuple[Floats, float]:
+    """Loadings of length 1, and a bound on the error of their correlations."""
+    market = task.market
+    covariance = market.covariance(0.0, task.maturity)
+    scales = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    correlation = covariance / np.outer(scales, scales)
+    factor = pivoted_factor(correlation)
+    # Where a total variance stays level, the root of its rounding passes for a forward volatility.
+    knots = np.array(market.knots(0.0, task.maturity))
+    totals = np.array([term(knots) for term in market.variances]) / scales[:, None] ** 2
+    rounding = MEAN_ULPS * EPSILON * totals[:, 1:]
+    blurs = rounding / np.sqrt(np.maximum(np.diff(totals), rounding) + SMALLEST_ERROR)
+    return factor, float(np.abs(factor @ factor.T - correlation).max() + 2 * np.linalg.norm(blurs, axis=1).max())
+
+
+def _loadings_of(task: Task[Any]) -> tuple[Floats, float]:
+    """Of the log prices at maturity, and a bound on the error of their correlations."""
+    market = task.market
+    deviations = np.sqrt([term(task.maturity) for term in market.variances])
+    is_curved = any(term.pillars and term.pillars[0] < task.maturity for term in market.variances)
+    unit, error = _on_volatility_curves(task) if is_curved else (market.correlation.factor, market.correlation.error)
+    if is_curved or getattr(market.model, "loadings", None) is None:
+        is_real = (np.abs(unit) > ROUNDING_FACTOR).any(axis=0)
         is_real[0] = True
-        error += float((np.square(loadings[:, ~is_real]).sum(axis=1) / np.where(gross > 0, gross, 1.0) ** 2).max())
-        loadings = loadings[:, is_real]
+        unit, error = unit[:, is_real], error + float(np.square(unit[:, ~is_real]).sum(axis=1).max())
+    return deviations[:, None] * unit, error
+
+
+def _normals_of(task: Task[Any]) -> Normals:
+    loadings, error = _loadings_of(task)
+    gross = np.linalg.norm(loadings, axis=1)
     if isinstance(task.option, Performance):
         gross[COMPANY + 1 :] += gross[COMPANY]
     means, rounding = means_of(task)

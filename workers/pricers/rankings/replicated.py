@@ -25,6 +25,7 @@ SMALLEST_BATCH = 16
 class Replicated(RankingPricer, Sampler[Any]):
     is_coarse = True
     points = FEWEST_POINTS  # behind the latest estimate
+    sampling_error = 0.0  # the part of its error that is a confidence interval
 
     @abstractmethod
     def sampled(self) -> Integrand:
@@ -49,7 +50,7 @@ class Replicated(RankingPricer, Sampler[Any]):
     def replicated(self) -> Iterator[Estimate]:
         """Smoothing makes all values differ, so the points that carry the variance are counted by its kurtosis."""
         for value, error, points in Sampler.estimates(self):
-            self.points = points
+            self.points, self.sampling_error = points, self.problem.discount * error
             _, second, fourth = self.means[-1].tolist()
             hits = self.points * second**2 / fourth if fourth else 0.0
             yield Estimate(value, error + unseen(hits, self.points, self._sampled.payment), self.points)
