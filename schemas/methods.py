@@ -18,6 +18,16 @@ def _power_of_two(number: int) -> int:
 
 PowerOfTwo = Annotated[int, WHOLE, AfterValidator(_power_of_two)]
 Seed = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
+Rule = Literal[
+    "hermite_trapezoid",
+    "stretched_patterson",
+    "trapezoid",
+    "clenshaw_curtis",
+    "gauss_legendre",
+    "gauss_patterson",
+    "gauss_hermite",
+    "genz_keister",
+]
 
 
 class Auto(Schema):
@@ -32,12 +42,31 @@ class ClosedForm(Schema):
     type: AnyCase[Literal["closed_form"]]
 
 
-class SparseGrid(Schema):
-    """Dimension-adaptive quadrature of a smoothed payoff."""
+class Quadrature(Schema):
+    """How a payoff becomes an integrand, for a grid or for sampling."""
+
+    type: str
+    smoothing: AnyCase[Literal["zero_finding", "conditional", "none"]] = "zero_finding"
+    """The factor integrated exactly: along the payoff's gradient, or Bayer's, which moves all assets alike."""
+    path: AnyCase[Literal["random_walk", "brownian_bridge", "principal_components"]] | None = None
+    """How normal variables make a path. Left out: the best for the option."""
+
+
+class SparseGrid(Quadrature):
+    """Quadrature of a smoothed payoff. The defaults are the best, and any other setting is checked against them."""
 
     type: AnyCase[Literal["sparse_grid"]]
-    smoothing: AnyCase[Literal["zero_finding", "conditional"]] = "zero_finding"
-    """The factor integrated exactly: along the payoff's gradient, or Bayer's, which moves all assets alike."""
+    rule: AnyCase[Rule] | None = None
+    """Along each axis. Left out: stretched_patterson for barriers and lookbacks, and hermite_trapezoid for all else."""
+    grid: AnyCase[Literal["adaptive", "regular", "product"]] = "adaptive"
+    weight: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Of error against work in an adaptive grid, w in Gerstner (8.12). Left out: error per new point."""
+
+    @model_validator(mode="after")
+    def _check_weight(self) -> Self:
+        if self.weight is not None and self.grid != "adaptive":
+            raise FieldError("weight", "needs the grid 'adaptive'")
+        return self
 
 
 class Conv(Schema):
@@ -63,18 +92,22 @@ class Conv(Schema):
         return self
 
 
-class MonteCarlo(Schema):
+class Sampling(Quadrature):
+    seed: Seed = 0
+    control_variate: bool = False
+    """Subtract a sparse-grid interpolant of the integrand, whose mean is known."""
+
+
+class MonteCarlo(Sampling):
     """Pseudo-random sampling, with an error at 99.9 % confidence."""
 
     type: AnyCase[Literal["monte_carlo"]]
-    seed: Seed = 0
 
 
-class QuasiMonteCarlo(Schema):
+class QuasiMonteCarlo(Sampling):
     """Scrambled low-discrepancy points, with an error at 99.9 % confidence."""
 
     type: AnyCase[Literal["quasi_monte_carlo"]]
-    seed: Seed = 0
     sequence: AnyCase[Literal["sobol", "halton"]] = "sobol"
 
 

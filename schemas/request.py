@@ -13,14 +13,17 @@ from schemas.jump_models import Cgmy, Kou, Nig, VarianceGamma
 from schemas.limits import LARGEST_AMOUNT, MAX_GROWTH, MAX_LABEL_LENGTH, MAX_SECONDS
 from schemas.methods import Auto, Method
 from schemas.models import BlackScholes, Merton
+from schemas.mortgage import Cmo, MortgageRate
 from schemas.options import Asian, Barrier, Basket, Digital, Lookback, Vanilla
 from schemas.performance import Performance
 from schemas.problem import validate
 from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
-from schemas.volatility_models import Heston
+from schemas.volatility_models import Heston, LognormalVolatility
 
-Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback | Performance | CustomOption
-Model = BlackScholes | Merton | Kou | VarianceGamma | Nig | Cgmy | Heston | CustomModel
+Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback | Performance | Cmo | CustomOption
+Model = (
+    BlackScholes | Merton | Kou | VarianceGamma | Nig | Cgmy | Heston | LognormalVolatility | MortgageRate | CustomModel
+)
 Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
 GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")
 DEFAULT_SECONDS = 30.0

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
+from scipy.linalg.lapack import dsyev, dsyevd
 
 from kernels.arrays import Floats
 from kernels.lognormal_sum.claim import Claim
@@ -14,6 +14,7 @@ MONOTONE_MARGIN = 0.1  # every term's correlation with the factor is at least th
 LEAST_ALIGNMENT = 0.5  # a monotone direction further from the gradient (by cosine) smooths too little
 INFEASIBLE_DISTANCE = 1e-4
 TIE_BREAK = 1e-3
+MANY_FACTORS = 30  # from here on, divide and conquer finds eigenvectors faster
 
 
 class Factors(NamedTuple):
@@ -76,16 +77,16 @@ def bayer_direction(claim: Claim) -> Floats:
     return _unit(direction.astype(np.float64)) if moves else gradient_direction(claim)
 
 
-def rotate(claim: Claim, direction: Floats) -> Factors:
-    """Split off the factor along a unit `direction`, and order the rest by size-weighted principal components."""
+def rotate(claim: Claim, direction: Floats, *, reorder: bool = True) -> Factors:
+    """Split off the factor along a unit `direction`, and reorder the rest by size-weighted principal components."""
     # A Householder reflection takes the direction to the first axis; the other axes span the rest.
     mirror = direction.copy()
     mirror[0] += math.copysign(1.0, direction[0])
     rest = claim.loadings[:, 1:] - np.outer(claim.loadings @ mirror, mirror[1:] / abs(mirror[0]))
-    if rest.shape[1] > 1:
+    if reorder and rest.shape[1] > 1:
         # Among identical assets any mixture is a principal axis. Tilting the weights picks the axes that
         # belong to single assets, which keeps interactions low in order.
         tilted = np.abs(claim.trigger) * (1.0 + TIE_BREAK / len(rest) * np.arange(len(rest)))
-        _, axes, _ = dsyev(-(rest.T * tilted) @ rest)
+        _, axes, _ = (dsyev if rest.shape[1] < MANY_FACTORS else dsyevd)(-(rest.T * tilted) @ rest)
         rest = rest @ axes
     return Factors(claim.loadings @ direction, rest)

@@ -17,6 +17,7 @@ STRAGGLER_SHARE = 0.01  # this few unsettled points are cheaper to finish one by
 SHORTEST_MARCH = 1e-9  # steps across a root; two roots closer than this enclose no mass to speak of
 PATIENT_STEPS = 2000  # only P and Q equal up to rounding need more; then any crossing is as good as another
 IMPATIENT_MARCH = 0.01
+SOLE_ROOT_RANGE = 7.0  # 8, less a margin: h' is known from just before the last step
 MOMENT_ROWS = 6  # P, P', P'', Q, Q', Q''
 SMALLEST_SIDE = 1e-300  # keeps the logarithm finite when every term on one side underflows
 
@@ -92,6 +93,18 @@ def rising_roots(terms: Terms, levels: Floats, roots: Floats, misses: Floats, mo
             unsettled += not misses[p] <= terms.accuracy
         if unsettled <= STRAGGLER_SHARE * roots.size:
             break
+
+
+@kernel
+def doubt_other_roots(terms: Terms, roots: Floats, misses: Floats, moments: Floats) -> None:
+    """After `rising_roots` on a sum that may also fall: void each root that need not be the only one.
+
+    |h''| <= spread^2 / 4, so h cannot come back to 0 within 8 h' / spread^2 of a root.
+    """
+    for p in range(roots.size):
+        _, rise = _halley_step(moments, p)
+        if not SOLE_ROOT_RANGE * rise > terms.spread * terms.spread * (terms.reach + abs(roots[p])):
+            misses[p] = math.inf
 
 
 @inlined

@@ -2,10 +2,6 @@
 
 Given the other factors, X_i = level_i exp(v_i x - v_i^2 / 2) with x standard normal. If B is positive
 beyond the root x*, then E[X_i; B > 0] = level_i N(v_i - x*).
-
-A factor that the grid has not refined is left at its mean, 1, rather than at z = 0. Every increment
-then has the right forwards, and those that couple many factors all but vanish: without this, a
-basket of 50 assets is still far off after millions of points.
 """
 
 import math
@@ -16,12 +12,12 @@ from scipy.special import ndtr
 
 from kernels.arrays import Floats
 from kernels.compiling import kernel
-from kernels.elementary.exponential import exp
 from kernels.elementary.normal import normal_cdf
 from kernels.estimate import EPSILON
 from kernels.lognormal_sum.claim import Claim
 from kernels.lognormal_sum.factors import Factors
-from kernels.lognormal_sum.roots import MOMENT_ROWS, Terms, all_roots, rising_roots
+from kernels.lognormal_sum.levels import Levels
+from kernels.lognormal_sum.roots import MOMENT_ROWS, Terms, all_roots, doubt_other_roots, rising_roots
 from kernels.quadrature.rules import CENTRE, TRAPEZOID_REACH
 
 REACH = 9.0  # deviations past each term's own mean; N(-9) is below the rounding of a double
@@ -35,12 +31,6 @@ class Conditional(NamedTuple):
     levels: Floats  # (terms, points)
     probabilities: Floats  # (terms, points): E[X_i; B > 0] / level_i
     roots: Floats  # (most roots, points), padded with the reach
-
-
-@kernel
-def exponentiate(values: Floats) -> None:
-    for p in range(values.size):
-        values[p] = exp(values[p])
 
 
 @kernel
@@ -81,7 +71,7 @@ class Smoothed:
             accuracy=ROOT_ACCURACY_DIGITAL if claim.cash else ROOT_ACCURACY_CONTINUOUS,
         )
         self.rises = bool((claim.trigger * slopes).min() >= 0)
-        self._half_squares = 0.5 * np.square(factors.others)
+        self._levels = Levels(factors.others)
         self.cost, self.dimensions = factors.others.shape
         self.noise = ROUNDING_ULPS * EPSILON * float(np.abs(self.payout).sum())
         # Term i has its mass around z = others[i]; its exercise probability there is the coefficient.
@@ -94,7 +84,7 @@ class Smoothed:
 
         A far strike counts for more: there the price responds exponentially to such a move.
         """
-        if not self.rises or 2 * self._half_squares.sum(axis=1).max() > SMOOTH_RESIDUAL_DEVIATION**2:
+        if not self.rises or 2 * self._levels.half_squares.sum(axis=1).max() > SMOOTH_RESIDUAL_DEVIATION**2:
             return math.inf
         root = float(self._at_masses.roots[0, -1])
         at_root = self.terms.scales * np.exp(self.terms.slopes * root)
@@ -108,15 +98,15 @@ class Smoothed:
         return 2 * float(np.abs(self.payout) @ outside)
 
     def conditional(self, points: Floats) -> Conditional:
-        levels = self.factors.others @ points.T
-        levels -= self._half_squares @ (points != 0).astype(np.float64).T
-        exponentiate(levels.reshape(-1))
+        levels = self._levels(points)
         roots = np.zeros((1 if self.rises else self.cost, len(points)))
+        roots[1:] = self.terms.reach
         given = Conditional(levels, np.empty_like(levels), roots)
-        misses = np.full(len(points), np.inf)
-        if self.rises:
-            rising_roots(self.terms, levels, roots[0], misses, np.empty((MOMENT_ROWS, len(points))))
-            _beyond_one_root(self.terms.slopes, roots[0], given.probabilities)
+        misses, moments = np.empty(len(points)), np.empty((MOMENT_ROWS, len(points)))
+        rising_roots(self.terms, levels, roots[0], misses, moments)
+        if not self.rises:
+            doubt_other_roots(self.terms, roots[0], misses, moments)
+        _beyond_one_root(self.terms.slopes, roots[0], given.probabilities)
         _between_all_roots(self.terms, misses, given)
         return given
 

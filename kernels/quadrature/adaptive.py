@@ -8,6 +8,7 @@ has moved while the grid last grew severalfold.
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,14 +21,15 @@ from kernels.quadrature.rules import Differences, hermite_then_trapezoid
 
 THRESHOLD_FALL = 3.0  # of the priority threshold, from one round to the next
 ROUND_GROWTH = 0.25  # at most this share of the points so far is added by priority in one round
-SHARE_BY_AGE = 0.5  # points added by age, for each one added by priority
 BATCH_COST = 2**15  # terms evaluated in one call: large enough to hide Python, small enough for the cache
 BATCHES_PER_STEP = 64  # between two chances to stop
 NEGLIGIBLE_PRIORITY = 1e-9  # of the rounding in one value
 FIRST_CAPACITY = 2**10
 ENLARGEMENT = 4  # of an array that has filled up
-MAX_INDICES = 2**22  # with MAX_POINTS, this keeps a grid under about 1 GB
-MAX_POINTS = 2**25
+MOST_BYTES = 2**30  # of one grid
+BYTES_PER_INDEX = 256  # with its points, and the copies made while arrays are enlarged
+POINTS_PER_INDEX = 8
+WORTH_THREADS = 4  # batches
 
 
 class Integrand(Protocol):
@@ -54,15 +56,27 @@ class Caution(NamedTuple):
 # Set on random baskets, spreads and digitals; benchmarks/honesty.py measures how they hold.
 SMOOTH = Caution(first_points=400, active=2.0, drift=2.0, window=2.0)
 ROUGH = Caution(first_points=8000, active=3.0, drift=2.0, window=4.0)
-FIRST_POINTS_PER_PAIR = 4  # of axes: every pair is probed before an error is stated
 MOST_AXES_PAIRED = 100
+
+
+class Resources(NamedTuple):
+    threads: int = 1
+    memory: int = MOST_BYTES
 
 
 class AdaptiveGrid:
     """A sparse grid that grows as its estimates are asked for."""
 
-    def __init__(self, integrand: Integrand, caution: Caution, rule: Differences | None = None) -> None:
+    share_by_age = 0.5  # points added by age, for each one added by priority
+    points_per_pair = 4  # of axes: every pair is probed before an error is stated
+
+    def __init__(
+        self, integrand: Integrand, caution: Caution, rule: Differences | None = None, given: Resources | None = None
+    ) -> None:
         self._integrand, self._caution = integrand, caution
+        self._threads, memory = given or Resources()
+        self._most_indices = 1 << (min(memory, MOST_BYTES) // BYTES_PER_INDEX).bit_length() >> 1
+        self.most_points = POINTS_PER_INDEX * self._most_indices
         self._rule = rule or hermite_then_trapezoid()
         self._indices = allocate(FIRST_CAPACITY, integrand.dimensions)
         self._values = self._scratch = np.empty(0)
@@ -91,7 +105,7 @@ class AdaptiveGrid:
         """One round: choose new indices, evaluate their points, and estimate anew."""
         if self.count == self._created or self.count == 0:
             self._choose_indices()
-        if self._created == self.count or self._points_of(self._created) > MAX_POINTS:
+        if self._created == self.count or self._points_of(self._created) > self.most_points:
             self.is_full = True
             return
         yield from self._evaluate()
@@ -103,13 +117,13 @@ class AdaptiveGrid:
         while True:
             self._created = refine(self._indices, self._rule, self._created, threshold, before + math.ceil(more_points))
             capacity = self._indices.key.size
-            if self._created + self._integrand.dimensions <= capacity or capacity >= MAX_INDICES:
+            if self._created + self._integrand.dimensions <= capacity or capacity >= self._most_indices:
                 return self._points_of(self._created) - before
-            self._indices = enlarged(self._indices, self._created, ENLARGEMENT * capacity)
+            self._indices = enlarged(self._indices, self._created, min(ENLARGEMENT * capacity, self._most_indices))
 
     def _choose_indices(self) -> None:
         if self.count == 0:
-            for_pairs = FIRST_POINTS_PER_PAIR * min(self._integrand.dimensions, MOST_AXES_PAIRED) ** 2
+            for_pairs = self.points_per_pair * min(self._integrand.dimensions, MOST_AXES_PAIRED) ** 2
             self._refine(0.0, self._caution.first_points + for_pairs)  # a regular sparse grid
             return
         wanted = ROUND_GROWTH * self.points
@@ -121,30 +135,50 @@ class AdaptiveGrid:
             added += self._refine(self._threshold, wanted - added)
             if added < wanted:
                 self._threshold /= THRESHOLD_FALL
-        self._owed_by_age += SHARE_BY_AGE * added
+        self._owed_by_age += self.share_by_age * added
         self._owed_by_age -= self._refine(0.0, self._owed_by_age)
         if self._created == self.count:
             self._refine(0.0, wanted)
 
-    def _batches(self, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
-        for first in range(start, stop, self._batch_size):
-            points = np.zeros((min(self._batch_size, stop - first), self._integrand.dimensions))
-            write_points(self._indices, self._rule, self._created, first, points)
-            yield slice(first, first + len(points)), points
+    def _batch(self, first: int, stop: int) -> Floats:
+        points = np.zeros((min(self._batch_size, stop - first), self._integrand.dimensions))
+        write_points(self._indices, self._rule, self._created, first, points)
+        return points
+
+    def _evaluate_batches(self, firsts: Iterator[int], stop: int) -> None:
+        for first in firsts:
+            points = self._batch(first, stop)
+            self._values[first : first + len(points)] = self._integrand(points)
+
+    def _evaluate_step(self, firsts: range, stop: int) -> None:
+        """Threads take batches from one queue, while this one first catches up on the increments."""
+        queue = iter(firsts)
+        if self._threads == 1 or len(firsts) < WORTH_THREADS or not self.count:  # the first round may compile
+            self._evaluate_batches(queue, stop)
+            return
+        with ThreadPoolExecutor(self._threads - 1) as pool:
+            others = [pool.submit(self._evaluate_batches, queue, stop) for _ in range(self._threads - 1)]
+            self._add_increments(self._count_within(firsts.start))
+            self._evaluate_batches(queue, stop)
+            for other in others:
+                other.result()
 
     def _evaluate(self) -> Iterator[Estimate]:
         start, stop = self.points, self._points_of(self._created)
         if stop > self._values.size:
-            size = min(ENLARGEMENT * stop, MAX_POINTS)
+            size = min(ENLARGEMENT * stop, self.most_points)
             self._values, known = np.empty(size), self._values[:start]
             self._values[:start] = known
             self._scratch = np.empty(size)
-        for batch, (where, points) in enumerate(self._batches(start, stop), 1):
-            self._values[where] = self._integrand(points)
-            if batch % BATCHES_PER_STEP == 0:
-                self._add_increments(self._count_within(where.stop))
+        step = self._batch_size * BATCHES_PER_STEP * self._threads
+        for first in range(start, stop, step):
+            if first > start:
                 yield self.estimate
-        self._add_increments(self._created)
+            self._evaluate_step(range(first, min(first + step, stop), self._batch_size), stop)
+            if self._threads == 1:
+                self._add_increments(self._count_within(min(first + step, stop)))
+        if self.count < self._created:
+            self._add_increments(self._created)
 
     def _count_within(self, points: int) -> int:
         return int(np.searchsorted(self._indices.first_point[: self._created + 1], points, "right")) - 1
@@ -173,6 +207,6 @@ class AdaptiveGrid:
         count = max(min(self._count_within(most_points), self.count), 1)
         weights = np.zeros(self._points_of(count))
         add_weights(self._indices, self._rule, count, weights, self._scratch)
-        for where, points in self._batches(0, weights.size):
+        for first in range(0, weights.size, self._batch_size):
             checkpoint()
-            yield points, weights[where]
+            yield self._batch(first, weights.size), weights[first : first + self._batch_size]

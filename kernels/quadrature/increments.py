@@ -71,8 +71,9 @@ def survey(indices: IndexSet, count: int, since_point: int) -> tuple[float, floa
         if indices.first_point[position + 1] > since_point:
             change += indices.increment[position]
             drift = max(drift, abs(change))
-        if not indices.old[position]:
+        if indices.at_edge[position] or not indices.old[position]:
             active += abs(indices.increment[position])
+        if not indices.old[position]:
             highest = max(highest, indices.priority[position])
     return active, drift, highest
 

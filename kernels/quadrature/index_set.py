@@ -16,7 +16,7 @@ from kernels.quadrature.rules import Differences
 
 MAX_SUPPORT = 12  # axes that one index may refine; such an index already reads 3^12 points
 ABSENT = -1
-CANNOT_GROW = -1.0  # the priority of an index at the last level or the largest support: it stays active
+CANNOT_GROW = -1.0  # the priority of an index of the largest support: it stays active
 SLOTS_PER_INDEX = 2
 KEY_BITS = 54  # leaves room to add up MAX_SUPPORT levels in 63 bits
 
@@ -30,6 +30,7 @@ class IndexSet(NamedTuple):
     key: Integers  # (capacity,)
     first_point: Integers  # (capacity + 1,) where the values at each index's own new points begin
     old: Flags  # (capacity,)
+    at_edge: Flags  # (capacity,) at the last level of some axis: it counts in the error even when old
     increment: Floats  # (capacity,) Delta_k f
     priority: Floats  # (capacity,) |Delta_k f| per new point, or CANNOT_GROW
     slots: Integers  # (SLOTS_PER_INDEX * capacity,) open addressing, from a key to its index
@@ -50,6 +51,7 @@ def allocate(capacity: int, dimensions: int) -> IndexSet:
         key=np.zeros(capacity, np.int64),
         first_point=np.zeros(capacity + 1, np.int64),
         old=np.zeros(capacity, np.bool_),
+        at_edge=np.zeros(capacity, np.bool_),
         increment=np.empty(capacity),
         priority=np.zeros(capacity),
         slots=np.full(SLOTS_PER_INDEX * capacity, ABSENT, np.int32),
@@ -92,12 +94,14 @@ def _enter_all(slots: Integers, keys: Integers, count: int) -> None:
 
 
 @inlined
-def _is_admissible(indices: IndexSet, parent: int, axis: int) -> bool:
+def _is_admissible(indices: IndexSet, last_level: int, parent: int, axis: int) -> bool:
     """Whether the forward neighbour along `axis` has only old backward neighbours, Gerstner (8.7)."""
     key = indices.key[parent] + indices.axis_key[axis]
     for entry in range(indices.support[parent]):
         neighbour = find(indices.slots, indices.key, key - indices.axis_key[indices.axis[parent, entry]])
         if neighbour == ABSENT or not indices.old[neighbour]:
+            return False
+        if indices.axis[parent, entry] == axis and indices.level[parent, entry] == last_level:
             return False
     return True
 
@@ -117,12 +121,12 @@ def _append_neighbour(indices: IndexSet, first_node: Integers, parent: int, axis
             indices.level[child, size] = indices.level[parent, entry] + here
             size, raised = size + 1, raised or here
 
-    points, can_grow = 1, size < MAX_SUPPORT
+    points, at_edge = 1, False
     for entry in range(size):
         level = indices.level[child, entry]
         points *= first_node[level + 1] - first_node[level]
-        can_grow = can_grow and level + 2 < first_node.size
-    indices.priority[child] = 0.0 if can_grow else CANNOT_GROW
+        at_edge = at_edge or level + 2 == first_node.size
+    indices.priority[child], indices.at_edge[child] = 0.0 if size < MAX_SUPPORT else CANNOT_GROW, at_edge
     indices.support[child] = size
     indices.first_point[child + 1] = indices.first_point[child] + points
     indices.key[child] = indices.key[parent] + indices.axis_key[axis]
@@ -142,7 +146,7 @@ def refine(indices: IndexSet, rule: Differences, count: int, threshold: float, p
         if not indices.old[parent] and indices.priority[parent] >= threshold:
             indices.old[parent] = True
             for axis in range(dimensions):
-                if _is_admissible(indices, parent, axis):
+                if _is_admissible(indices, rule.first_node.size - 2, parent, axis):
                     _append_neighbour(indices, rule.first_node, parent, axis, count)
                     count += 1
         parent += 1

@@ -70,8 +70,12 @@ def gaussian_trapezoid(step: float) -> Rule:
     return nodes, weights / weights.sum()
 
 
+def default_rules() -> list[Rule]:
+    """Gauss-Hermite while that is efficient, then nested trapezoid rules."""
+    steps = COARSEST_TRAPEZOID_STEP / 2.0 ** np.arange(TRAPEZOID_LEVELS)
+    return [*map(gauss_hermite, HERMITE_SIZES), *map(gaussian_trapezoid, steps)]
+
+
 @cache
 def hermite_then_trapezoid() -> Differences:
-    """The default family: Gauss-Hermite while that is efficient, then nested trapezoid rules."""
-    steps = COARSEST_TRAPEZOID_STEP / 2.0 ** np.arange(TRAPEZOID_LEVELS)
-    return differences([*map(gauss_hermite, HERMITE_SIZES), *map(gaussian_trapezoid, steps)])
+    return differences(default_rules())

@@ -3,15 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from kernels.arrays import Floats
 from kernels.estimate import EPSILON, Estimate
-from kernels.sampling.confidence import half_width, unseen
+from kernels.sampling.interpolant import Interpolant
 from kernels.sampling.points import Sequence, uniforms
-from schemas.methods import MonteCarlo, QuasiMonteCarlo
+from kernels.sampling.tally import Tally, batch_sums
+from schemas.methods import MonteCarlo, QuasiMonteCarlo, Sampling
 from workers.pricers.control import PartKey
 from workers.pricers.interface import LevelUnavailableError, Priced, Pricer, Task
 
@@ -19,9 +20,12 @@ REPLICATES = 16
 FIRST_POINTS = 2**8  # of each replicate
 LEVELS = 23  # which reach the end of the Sobol sequence
 BATCH_COST = 2**17  # numbers in flight at once, so memory does not grow with the number of paths
-FASTEST_FALL = 2.0  # of the error from one level to the next; a faster fall is taken for luck
+SMALLEST_BATCH = 16
 SECONDS_PER_COST = 1e-8
 ROUNDING_ULPS = 100.0
+GREEK_COST = 2**26  # of one bumped price, unless the price itself took more
+ENDED = "the sequence has no more points"
+NO_BOUND = "sampled Greeks have no error bound, and may be off by more than 0.0001 of their size"
 
 
 class Integrand(NamedTuple):
@@ -31,61 +35,97 @@ class Integrand(NamedTuple):
     payment: float  # the size of a payment that might be too rare to be seen
 
 
+def _controlled(integrand: Integrand) -> Integrand:
+    function, dimensions, cost, _ = integrand
+    interpolant = Interpolant(lambda points: np.atleast_2d(function(points))[0], dimensions)
+
+    def less_interpolant(points: Floats) -> Floats:
+        values = np.atleast_2d(function(points))
+        values[0] -= interpolant.less_its_mean(points)
+        return values
+
+    return integrand._replace(function=less_interpolant, cost=2 * cost)
+
+
 class Sampler(Pricer[Priced]):
     method = "quasi_monte_carlo"
     is_coarse = True
+    has_witness: ClassVar[bool] = False  # the second output's mean is 0, and its sample mean counts in the error
 
     @abstractmethod
     def integrand(self, task: Task[Any]) -> Integrand:
         """For this task, or for a bumped one, which must use the points in the same way."""
 
     @cached_property
-    def _own(self) -> Integrand:
-        return self.integrand(self.task)
+    def settings(self) -> Sampling:
+        return self.task.settings(MonteCarlo if self.method == "monte_carlo" else QuasiMonteCarlo, self.method)
+
+    @property
+    def sequence(self) -> Sequence:
+        return self.settings.sequence if isinstance(self.settings, QuasiMonteCarlo) else "random"
 
     @cached_property
-    def _source(self) -> tuple[Sequence, int]:
-        if self.method == "monte_carlo":
-            return "random", self.task.settings(MonteCarlo, self.method).seed
-        settings = self.task.settings(QuasiMonteCarlo, self.method)
-        return settings.sequence, settings.seed
+    def _own(self) -> Integrand:
+        integrand = self.integrand(self.task)
+        return _controlled(integrand) if self.settings.control_variate and integrand.dimensions else integrand
+
+    def first_points(self, integrand: Integrand) -> int:
+        return FIRST_POINTS
+
+    def batches(self, integrand: Integrand, span: range, *stream: int) -> Iterator[Floats]:
+        batch = 1 << max(BATCH_COST // integrand.cost, SMALLEST_BATCH).bit_length() - 1
+        for points in uniforms(self.sequence, (self.settings.seed, *stream), max(integrand.dimensions, 1), span, batch):
+            self.control.checkpoint()
+            yield points[: integrand.dimensions]
 
     def sums(self, integrand: Integrand, replicate: int, level: int, stream: int = 0) -> Floats:
-        """Over the points that a level adds: how many values were not the first one, then each output's sum."""
-        sequence, seed = self._source
-        span = range(FIRST_POINTS << level >> 1 if level else 0, FIRST_POINTS << level)
-        batch = 1 << max(BATCH_COST // integrand.cost, 16).bit_length() - 1
+        """`batch_sums` over the points that a level adds."""
+        each = self.first_points(integrand) << level
+        span = range(each >> 1 if level else 0, each)
         total: Any = 0.0
-        for points in uniforms(sequence, (seed, replicate, stream), integrand.dimensions, span, batch):
-            self.control.checkpoint()
-            values = np.atleast_2d(integrand.function(points))
-            hits = np.count_nonzero(values[0] != np.median(values[0, :3]))
-            total = total + np.append(hits, values.sum(axis=1))
+        for points in self.batches(integrand, span, replicate, stream):
+            total = total + batch_sums(np.atleast_2d(integrand.function(points)))
         return total
 
     def part(self, key: PartKey) -> list[float]:
         return self.sums(self._own, *key).tolist()
 
+    def double(self, tally: Tally, integrand: Integrand, *stream: int) -> None:
+        """Take every replicate one level further."""
+        level = tally.level + 1
+        each = self.first_points(integrand) << level
+        if level == 0:  # here, since a kernel's compiling does not count as this thread's time
+            integrand.function(np.full((integrand.dimensions, 2), 0.25))
+        seconds = SECONDS_PER_COST * integrand.cost * each * REPLICATES / 2
+        tally.add(self.control.parts(self.part, [(k, level, *stream) for k in range(REPLICATES)], seconds), each)
+
+    def estimate_of(self, means: Floats, error: float, points: int) -> Estimate:
+        value, missed = float(means[0]), abs(float(means[1])) if self.has_witness else 0.0
+        self.details.update(points=points, replicates=REPLICATES, sequence=self.sequence)
+        return Estimate(value, error + missed + ROUNDING_ULPS * EPSILON * (abs(value) + self._own.payment), points)
+
     def estimates(self) -> Iterator[Estimate]:
         self.means: list[Floats] = []  # by level: every output's mean
-        totals, error = np.zeros((REPLICATES, 1)), 0.0
+        tally = Tally()
         for level in range(LEVELS):
-            each = FIRST_POINTS << level
-            seconds = SECONDS_PER_COST * self._own.cost * each * REPLICATES / 2
-            totals = totals + self.control.parts(self.part, [(k, level) for k in range(REPLICATES)], seconds)
-            self.means.append(totals[:, 1:].mean(axis=0) / each)
-            self.level, points = level, each * REPLICATES
-            value, error = float(self.means[-1][0]), max(half_width(totals[:, 1] / each), error / FASTEST_FALL)
-            rare = unseen(totals[:, 0].sum(), points, self._own.payment)
-            self.details.update(points=points, replicates=REPLICATES, sequence=self._source[0])
-            yield Estimate(value, error + rare + ROUNDING_ULPS * EPSILON * abs(value), points)
-        self.limit = "the sequence has no more points"
+            self.double(tally, self._own)
+            self.means.append(tally.means)
+            self.level = level
+            yield self.estimate_of(tally.means, tally.error(self._own.payment), tally.points)
+        self.limit = ENDED
+
+    def greek_span(self, integrand: Integrand, level: int) -> range:
+        """One long replicate, with as many points as they all had."""
+        points = REPLICATES * self.first_points(integrand) << level
+        if points > FIRST_POINTS << LEVELS or (level > self.level + 1 and points * integrand.cost > GREEK_COST):
+            raise LevelUnavailableError
+        return range(points)
+
+    def mean_of(self, integrand: Integrand, span: range, *stream: int) -> float:
+        batches = self.batches(integrand, span, REPLICATES, *stream)
+        return sum(float(np.atleast_2d(integrand.function(points))[0].sum()) for points in batches) / len(span)
 
     def value_at(self, task: Task[Any], level: int) -> float:
-        level += REPLICATES.bit_length() - 1  # one long replicate, with as many points as they all had
-        if level >= LEVELS:
-            raise LevelUnavailableError
+        """Each level has its own scrambling, so that two levels do not share an error."""
         integrand = self.integrand(task)
-        # Each level has its own scrambling, so that two levels agree only if both are right.
-        sums = (self.sums(integrand, 0, earlier, stream=1 + level)[1] for earlier in range(level + 1))
-        return float(sum(sums)) / (FIRST_POINTS << level)
+        return self.mean_of(integrand, self.greek_span(integrand, level), level)

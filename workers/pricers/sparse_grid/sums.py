@@ -1,107 +1,105 @@
-"""Arithmetic baskets, spreads and their digitals: one sum of lognormals, on the dimension-adaptive grid."""
+"""Baskets, spreads, digitals and Asians: one sum of lognormals, on the dimension-adaptive grid."""
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
-import numpy as np
-
-from kernels.estimate import EPSILON, Estimate
-from kernels.lognormal_sum.claim import Claim, input_error, struck_sum
-from kernels.lognormal_sum.factors import bayer_direction, gradient_direction, rotate
+from kernels.estimate import Estimate
 from kernels.lognormal_sum.sensitivities import Sensitivities, sensitivities
-from kernels.lognormal_sum.smoothing import Smoothed
-from kernels.quadrature.adaptive import ROUGH, SMOOTH, AdaptiveGrid
+from kernels.quadrature.adaptive import MOST_AXES_PAIRED, ROUGH, SMOOTH
 from schemas.examples import example
 from schemas.methods import SparseGrid
-from schemas.options import CallOrPut, Weighted
-from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
-from workers.pricers.payoffs import gearing_and_cash
+from schemas.options import Asian, CallOrPut
+from workers.pricers.control import Control
+from workers.pricers.integrands.claims import MOST_TERMS, SumAtMaturity, sum_of, terms_of
+from workers.pricers.integrands.timeline import Timeline, is_continuous
+from workers.pricers.interface import Objection, SpotGreeks, Task
+from workers.pricers.sparse_grid.extrapolation import FIRST_TERMS, Extrapolated
+from workers.pricers.sparse_grid.integrals import Integral
+from workers.pricers.sparse_grid.pricer import OnGrid
 
 SMOOTH_BELOW = 0.4  # an integrand's roughness
-LARGEST_DEVIATION = 20.0  # of one term; beyond it the integrand overflows
-MOST_TERMS = 1000
-FORWARD_ULPS = 2.0
 SECONDS = 4e-4
 SECONDS_PER_TERM = 4e-8  # at one point
+SECONDS_PER_CUBE = 3e-10  # of the terms, to rotate them
+VARIANCE_PER_STEP = 0.5  # at most, in the fewest steps of a continuous average; likewise the carry
+CONTINUOUS_DATES = 30  # a continuous average costs about as much as this many
 
 
-def claim_of(task: Task[Any]) -> Claim:
-    option, market = task.option, task.market
-    weights = option.weights_for(market.assets) if isinstance(option, Weighted) else [1.0]
-    means = np.array(weights) * market.forwards(task.maturity)
-    return struck_sum(means, market.loadings(0.0, task.maturity), option.strike, option.sign, *gearing_and_cash(option))
-
-
-class LognormalSum(Pricer[CallOrPut]):
-    method = "sparse_grid"
-    options = ("vanilla", "basket", "digital")
-    takes_curves = True
-    examples = (example("arithmetic basket", greeks=["delta"], tolerance=1e-12),)
-
-    @classmethod
-    def cost(cls, task: Task[Any]) -> float | Objection:
-        assets = task.market.assets
-        if assets > 1 and task.option.aggregate != "arithmetic":
-            return Objection("option.aggregate", f"does not price a {task.option.aggregate} basket")
-        return SECONDS + SECONDS_PER_TERM * assets * min(30 * assets**2, 2e5)
+class SumIntegral(Integral):
+    def __init__(self, terms: SumAtMaturity, settings: SparseGrid, control: Control) -> None:
+        super().__init__(settings, control)
+        self.sum = terms
+        self._by_level: dict[int, Sensitivities] = {}
 
     def estimates(self) -> Iterator[Estimate]:
-        task, market = self.task, self.task.market
-        self.claim = claim = claim_of(task)
-        self._by_level: dict[int, Sensitivities] = {}
-        self.grid: AdaptiveGrid | None = None
-        discount, (low, high) = market.discount(task.maturity), claim.bounds()
-        rounding = FORWARD_ULPS * EPSILON * (1 + market.gross_carry(task.maturity))
-        from_inputs = input_error(claim, rounding, market.correlation.error)
-        for estimate in self._quadrature():
-            value, error, points = estimate._replace(error=estimate.error + from_inputs).within(low, high)
-            self.level = max(points.bit_length() - 1, 0)
-            yield Estimate(discount * value, discount * (error + rounding * abs(value)), points)
+        terms, (low, high) = self.sum, self.sum.claim.bounds()
+        for estimate in self._undiscounted():
+            value, error, points = estimate._replace(error=estimate.error + terms.input_error).within(low, high)
+            yield Estimate(terms.discount * value, terms.discount * (error + terms.rounding * abs(value)), points)
 
-    def _quadrature(self) -> Iterator[Estimate]:
-        claim = self.claim
-        if np.square(claim.loadings).sum(axis=1).max() > LARGEST_DEVIATION**2:
+    def _undiscounted(self) -> Iterator[Estimate]:
+        if self.sum.overflows:
             self.limit = "the volatility is too high for the grid"
             yield Estimate(math.nan, math.inf, 0)
-            return
-        smoothing = self.task.settings(SparseGrid, self.method).smoothing
-        direction = gradient_direction(claim) if smoothing == "zero_finding" else bayer_direction(claim)
-        self.integrand = integrand = Smoothed(claim, rotate(claim, direction))
-        self.details.update(dimensions=integrand.dimensions, smoothing=smoothing)
-        if integrand.dimensions == 0:
-            yield Estimate(integrand.offset, integrand.noise * math.sqrt(integrand.cost))
-            return
-        self.grid = grid = AdaptiveGrid(integrand, SMOOTH if integrand.roughness() < SMOOTH_BELOW else ROUGH)
-        beyond_reach = integrand.beyond_reach()
-        for estimate in grid.estimates():
-            self.details["indices"] = grid.count
-            yield estimate._replace(error=estimate.error + beyond_reach)
-        if grid.is_full:
-            self.limit = "the sparse grid has reached its largest size"
+        elif self.settings.smoothing == "none":
+            yield from self.integrate(self.sum.unsmoothed(), ROUGH)
+        else:
+            integrand = self.sum.smoothed
+            beyond_reach = integrand.beyond_reach()
+            for estimate in self.integrate(integrand, SMOOTH if integrand.roughness() < SMOOTH_BELOW else ROUGH):
+                yield estimate._replace(error=estimate.error + beyond_reach)
 
     def _sensitivities(self, level: int) -> Sensitivities:
-        if "dimensions" not in self.details:
-            raise LevelUnavailableError
         if level not in self._by_level:
-            single_point = [(np.zeros((1, 0)), np.ones(1))]
-            batches = self.grid.frozen(2**level, self.control.checkpoint) if self.grid else single_point
-            self._by_level[level] = sensitivities(self.integrand, batches)
-            if self.grid and self.grid.is_full and self.grid.points < 2**level:
-                raise LevelUnavailableError
+            batches = self.batches(level)
+            first = next(batches)  # raises where there is no integrand
+            self._by_level[level] = sensitivities(self.sum.smoothed, chain([first], batches))
         return self._by_level[level]
 
     def value_at(self, task: Task[Any], level: int) -> float:
-        """From the value's derivatives in the terms' means and covariances, so a bump costs no quadrature."""
-        base, moved, known = self.claim, claim_of(task), self._sensitivities(level)
-        growth = (moved.trigger - base.trigger) / np.where(base.trigger == 0, 1.0, base.trigger)
-        covariance = moved.loadings @ moved.loadings.T - base.loadings @ base.loadings.T
-        change = float(known.first @ growth + 0.5 * (known.second * covariance).sum())
-        discount = task.market.discount(task.maturity)
-        return (discount - self.task.market.discount(self.task.maturity)) * known.value + discount * change
+        return self.sum.value_at(task, self._sensitivities(level))
 
     def spot_greeks(self, level: int) -> SpotGreeks:
-        known, market = self._sensitivities(level), self.task.market
-        per_spot = np.eye(market.assets, len(known.first)) / np.array(market.spots)[:, None]
-        discount = market.discount(self.task.maturity)
-        return discount * per_spot @ known.first, discount * per_spot @ known.second @ per_spot.T
+        return self.sum.spot_greeks(self._sensitivities(level))
+
+
+def _fewest_steps(task: Task[Any]) -> float:
+    market, maturity = task.market, task.maturity
+    return max(*(term(maturity) for term in market.variances), *abs(market.carries(maturity))) / VARIANCE_PER_STEP
+
+
+class LognormalSum(OnGrid[CallOrPut]):
+    options = ("vanilla", "basket", "digital", "asian")
+    examples = (
+        example("arithmetic basket", greeks=["delta"], tolerance=1e-12),
+        example("geometric Asian", method={"type": "sparse_grid", "path": "brownian_bridge"}),
+    )
+
+    @classmethod
+    def cost(cls, task: Task[Any]) -> float | Objection:
+        if isinstance(terms := terms_of(task), Objection):
+            return terms
+        if not isinstance(task.option, Asian):
+            return SECONDS + SECONDS_PER_TERM * terms * min(30 * terms**2, 2e5)
+        if is_continuous(task):
+            if FIRST_TERMS * (terms + task.market.assets * _fewest_steps(task)) > MOST_TERMS:
+                return Objection("option.fixings", "would need too many time steps for so many assets and pillars")
+            terms = max(FIRST_TERMS * terms, CONTINUOUS_DATES * task.market.assets)
+        accuracy = min(max(task.tolerance / max(task.market.spots), 1e-14), 1e-6)
+        points = (SMOOTH.first_points + 4 * min(terms, MOST_AXES_PAIRED) ** 2) * (1e-6 / accuracy) ** 0.5
+        work = 0.0 if task.option.average == "geometric" else SECONDS_PER_TERM * terms * points
+        return 3 * SECONDS + SECONDS_PER_CUBE * terms**3 + work
+
+    def integral(self, settings: SparseGrid) -> Integral:
+        task, control = self.task, self.control
+        if not is_continuous(task):
+            return SumIntegral(sum_of(task, settings), settings, control)
+        splits = Timeline(task).splits(_fewest_steps(task))
+        return Extrapolated(
+            lambda multiple: SumIntegral(sum_of(task, settings, multiple * splits), settings, control),
+            MOST_TERMS / (task.market.assets * splits.sum()),
+            settings,
+            control,
+        )

@@ -1,0 +1,27 @@
+"""The claim's bare payoff, kink and all: what smoothing is compared with."""
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.estimate import EPSILON
+from kernels.lognormal_sum.claim import Claim
+
+
+class Unsmoothed:
+    """A function of every factor."""
+
+    offset = 0.0
+
+    def __init__(self, claim: Claim, *, reorder: bool) -> None:
+        """`reorder` turns the factors into size-weighted principal components."""
+        self.claim, self.loadings = claim, claim.loadings
+        if reorder:
+            _, axes = np.linalg.eigh(-(claim.loadings.T * np.abs(claim.trigger)) @ claim.loadings)
+            self.loadings = claim.loadings @ axes
+        self._scales = claim.trigger * np.exp(-0.5 * np.square(self.loadings).sum(axis=1))
+        self.cost, self.dimensions = self.loadings.shape
+        self.noise = EPSILON * float(np.abs(claim.payout).sum())
+
+    def __call__(self, points: Floats) -> Floats:
+        total = self._scales @ np.exp(self.loadings @ points.T)
+        return np.where(total > 0, self.claim.gearing * total + self.claim.cash, 0.0)

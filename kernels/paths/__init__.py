@@ -1,0 +1,1 @@
+"""Paths of prices and rates, from standard normal or uniform variables. Arrays are (steps, points)."""

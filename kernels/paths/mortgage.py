@@ -1,0 +1,58 @@
+"""The present value of a mortgage pool along paths of the interest rate: Gerstner, Definition 2.5.1."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.compiling import kernel
+from kernels.estimate import EPSILON
+from kernels.lognormal_sum.levels import Levels
+from kernels.paths.construction import Construction
+
+ROUNDING_ULPS = 2.0  # for each root of a month
+
+
+class Pool(NamedTuple):
+    months: int
+    payment: float
+    prepayment: list[float]  # K1 to K4
+    initial_rate: float
+    volatility: float
+
+
+@kernel
+def _discount_back(rates: Floats, angles: Floats, base: float, size: float, annuities: Floats, values: Floats) -> None:
+    """Leaves in `values` what one unit of monthly payment is worth on its first date."""
+    for month in range(annuities.size - 1, -1, -1):
+        rate, angle, annuity = rates[month], angles[month], annuities[month]
+        for p in range(values.size):
+            prepaid = base + size * angle[p]
+            values[p] = prepaid * annuity + (1.0 - prepaid) * (1.0 + values[p] / (1.0 + rate[p]))
+
+
+class PoolValue:
+    """The integrand, less its value with the rate at its mean throughout."""
+
+    def __init__(self, pool: Pool, path: Construction) -> None:
+        self.pool, self.cost, self.dimensions = pool, pool.months, pool.months
+        self._levels = Levels(pool.volatility * np.cumsum(path.matrix(), axis=0))
+        self._annuities = np.cumsum((1 + pool.initial_rate) ** -np.arange(float(pool.months)))[::-1].copy()
+        self.offset = 0.0
+        self.offset = self(np.zeros((1, pool.months))).item()
+        self.noise = ROUNDING_ULPS * EPSILON * math.sqrt(pool.months) * self.offset
+
+    def roughness(self) -> float:
+        """How far a typical path moves the rate's logarithm, or the argument of the arctangent."""
+        pool = self.pool
+        return pool.volatility * math.sqrt(pool.months) * max(abs(pool.prepayment[2]) * pool.initial_rate, 1.0)
+
+    def __call__(self, points: Floats) -> Floats:
+        pool, (base, size, slope, shift) = self.pool, self.pool.prepayment
+        rates = self._levels(points)
+        rates *= pool.initial_rate
+        angles, values = slope * rates, np.zeros(len(points))
+        angles += shift
+        _discount_back(rates, np.arctan(angles, out=angles), float(base), float(size), self._annuities, values)
+        return pool.payment / (1 + pool.initial_rate) * values - self.offset

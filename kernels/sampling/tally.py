@@ -1,0 +1,46 @@
+"""The running sums of independent replicates, and the error that they imply."""
+
+import math
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.sampling.confidence import half_width, unseen
+
+FASTEST_FALL = 2.0  # of the error when the points double; a faster fall is taken for luck
+COMMONEST_OF = 9  # values, whose median stands for the commonest
+LARGEST_SURPRISE = 1e60  # keeps a fourth power finite
+
+
+def batch_sums(values: Floats) -> Floats:
+    """(outputs, points) -> the first output's second and fourth powers about its commonest value, then each sum."""
+    first = np.sort(values[0, :COMMONEST_OF])
+    squares = np.square(np.minimum(np.abs(values[0] - first[first.size // 2]), LARGEST_SURPRISE))
+    return np.concatenate([[squares.sum(), squares @ squares], values.sum(axis=1)])
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._totals = np.zeros((1, 1))
+        self.level, self.points, self._half_width = -1, 0, 0.0
+
+    def add(self, sums: list[list[float]], each: int) -> None:
+        """One row of `batch_sums` for each replicate, which now has this many points."""
+        self._totals = self._totals + sums
+        self.level, self.points = self.level + 1, each * len(sums)
+        self._half_width = max(half_width(self._totals[:, 2] / each), self._half_width / FASTEST_FALL)
+
+    @property
+    def means(self) -> Floats:
+        return self._totals[:, 2:].sum(axis=0) / self.points
+
+    @property
+    def typical_surprise(self) -> float:
+        """How far from the commonest value those lie that carry the variance."""
+        second, fourth = self._totals[:, :2].sum(axis=0).tolist()
+        return math.sqrt(fourth / second) if fourth else 0.0
+
+    def error(self, payment: float) -> float:
+        """Smoothing makes all values differ, so those that carry the variance are counted by the kurtosis."""
+        second, fourth = self._totals[:, :2].sum(axis=0).tolist()
+        return self._half_width + unseen(second * (second / fourth) if fourth else 0.0, self.points, payment)

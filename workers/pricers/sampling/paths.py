@@ -1,0 +1,83 @@
+"""Simulated paths: the fallback for any option with European exercise, under any model that can be simulated."""
+
+from itertools import combinations
+from typing import Any, ClassVar
+
+import numpy as np
+
+from schemas.examples import Json, example
+from schemas.options import CallOrPut
+from workers.pricers import bumps
+from workers.pricers.integrands.claims import terms_of
+from workers.pricers.integrands.timeline import is_continuous
+from workers.pricers.interface import Objection, SpotGreeks, Task
+from workers.pricers.sampling.costs import sampling_seconds
+from workers.pricers.sampling.multilevel import FIRST_DEPTHS, Multilevel, Scheme
+from workers.pricers.sampling.replicates import NO_BOUND
+from workers.pricers.sampling.stepping import MOST_NUMBERS, Stepping, fewest_steps, is_exact
+from workers.pricers.sampling.sticks import Sticks, sticks_serve
+
+SECONDS_PER_STEP = 5e-8
+WIDE_BUMP = 0.05  # of the spot's deviation by maturity: across a kink, a narrow bump is all noise
+
+
+class SobolPaths(Multilevel[CallOrPut]):
+    options = ("vanilla", "basket", "digital", "asian", "barrier", "lookback")
+    models = ("black_scholes", "merton", "kou", "variance_gamma", "nig", "heston", "lognormal_volatility")
+    takes_curves = True
+    takes_dividends = True
+    examples: ClassVar[tuple[Json, ...]] = (
+        example("discrete barrier", "heston", tolerance=100),
+        example("continuous lookback", "merton", tolerance=100),
+    )
+
+    @classmethod
+    def cost(cls, task: Task[Any]) -> float | Objection:
+        option, market = task.option, task.market
+        if market.assets > 1 and getattr(option, "aggregate", None) in ("max", "min"):
+            return Objection("option.aggregate", f"does not price a {option.aggregate} basket")
+        if market.model.type == "black_scholes" and option.type not in ("barrier", "lookback"):
+            if not (is_continuous(task) or market.dividends(task.maturity) or isinstance(terms_of(task), Objection)):
+                return Objection("model.type", "needs no paths for a sum of lognormals")
+        steps = len(option.times) + len(market.pillars) + len(market.dividends(task.maturity)) + 1
+        most = steps if is_exact(task) else (steps + fewest_steps(task)) * 2 ** (FIRST_DEPTHS - 1)
+        if most * market.assets > MOST_NUMBERS:
+            return Objection(
+                f"option.{option.schedule_field or 'type'}", f"takes at most {MOST_NUMBERS} for assets times steps"
+            )
+        return sampling_seconds(
+            task, SECONDS_PER_STEP * (most * market.assets + 3), 0.8, is_random=cls.method == "monte_carlo"
+        )
+
+    def new_scheme(self) -> Scheme:
+        return Sticks(self.task) if sticks_serve(self.task) else Stepping(self.task, self.settings)
+
+    def spot_greeks(self, level: int) -> SpotGreeks:
+        task, market = self.task, self.task.market
+        assets = range(market.assets)
+        widths = np.array([self._bump(asset) for asset in assets])
+
+        def both_ways(*moved: int) -> list[float]:
+            shifts = ({asset: sign * widths[asset] for asset in moved} for sign in (1, -1))
+            return [self.value_at(bumps.with_spots(task, shift), level) for shift in shifts]
+
+        centre, (up, down) = self.value_at(task, level), np.array([both_ways(asset) for asset in assets]).T
+        bends = np.diag(up + down - 2 * centre)
+        for i, j in combinations(assets, 2):
+            bends[i, j] = bends[j, i] = (sum(both_ways(i, j)) - 2 * centre - bends[i, i] - bends[j, j]) / 2
+        return (up - down) / (2 * widths), bends / np.outer(widths, widths)
+
+    def _bump(self, asset: int) -> float:
+        """Wide, but short of a level where the value itself has a kink."""
+        task, spot = self.task, self.task.market.spots[asset]
+        width = WIDE_BUMP * spot * min(max(task.market.deviation(task.maturity, asset), bumps.SMALLEST_SCALE), 1.0)
+        levels = (getattr(task.option, name, None) for name in ("lower", "upper", "extreme") if is_continuous(task))
+        return min([width, *(abs(level - spot) for level in levels if level and level != spot)])
+
+    def caveat_on_greeks(self) -> str:
+        return NO_BOUND
+
+
+class RandomPaths(SobolPaths):
+    method = "monte_carlo"
+    examples = ()
