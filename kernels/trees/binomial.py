@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from kernels.arrays import Floats
 from kernels.compiling import kernel
 
-SMOOTHING = 0.6  # the deviation, in nodes, over which a kink is spread
+SMOOTHING = 0.8  # the deviation, in nodes, over which a kink is spread
 NODES_PER_CALL = 2e8  # between checkpoints
 NEAR = 4  # nodes on either side of today's spot, in which exercise is looked for
 
