@@ -43,6 +43,7 @@ class Rolled(NamedTuple):
     value: float
     slope: float  # in log S
     bend: float
+    is_exercised: bool
     is_near_boundary: bool
 
 
@@ -125,4 +126,4 @@ def roll_back(
     far_down, down, value, up, far_up = values[centre - 2 : centre + 3].tolist()
     slope = (8 * (up - down) - (far_up - far_down)) / (12 * spacing)
     bend = (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * spacing**2)
-    return Rolled(value, slope, bend, bool(is_exercised.any() and not is_exercised.all()))
+    return Rolled(value, slope, bend, bool(is_exercised[NEAR]), bool(is_exercised.any() and not is_exercised.all()))

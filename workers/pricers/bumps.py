@@ -8,6 +8,7 @@ from workers.pricers.interface import Task
 from workers.pricers.market import Market
 
 SMALLEST_SCALE = 1e-5  # of an input, where the price has no randomness to set one
+AMERICAN_RATE_SCALE = 0.01  # the exercise boundary follows the ratio of rate to yield, however short the option
 
 
 class Direction(NamedTuple):
@@ -52,9 +53,10 @@ def volatility(task: Task[Any], asset: int) -> Direction:
 def rate(task: Task[Any]) -> Direction:
     model = task.market.model
     scale = min(_log_scale(task, task.maturity, asset) for asset in range(task.market.assets))
+    largest = AMERICAN_RATE_SCALE if getattr(task.option, "exercise", None) == "american" else 1.0
     return Direction(
         lambda shift: _with_model(task, model.with_rate(shift)),
-        scale=min(scale / (task.maturity or 1.0), 1.0),
+        scale=min(scale / (task.maturity or 1.0), largest),
     )
 
 

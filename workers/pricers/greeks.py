@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
-from itertools import combinations, count
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,10 @@ NOISE = 1e-11  # of the underlying's size: a Greek that moves the price by less 
 # Shares of an input's scale. Levels alternate between them, so that agreement also rules out a step too wide.
 STEPS = (1e-3, 2e-3)
 MOST_LEVELS = 12
+
+
+class ConvergesUnevenly:
+    """Marks a pricer whose levels often agree by chance, so that its Greeks must agree over three."""
 
 
 class _Differences:
@@ -41,9 +46,13 @@ class _Differences:
 
     def _slope(self, direction: bumps.Direction) -> float:
         h = self.step * direction.scale
-        if not direction.only:
-            return (self._value(direction.moved(h)) - self._value(direction.moved(-h))) / (2 * h)
-        h *= direction.only
+        way = direction.only
+        if not way:
+            up, down = self._value(direction.moved(h)), self._value(direction.moved(-h))
+            if math.isnan(up) == math.isnan(down):
+                return (up - down) / (2 * h)
+            way = 1.0 if math.isnan(down) else -1.0  # the input is at the edge of what the method takes
+        h *= way
         return (4 * self._value(direction.moved(h)) - self._value(direction.moved(2 * h)) - 3 * self._centre) / (2 * h)
 
     @cached_property
@@ -99,32 +108,38 @@ def _noise(name: Greek, task: Task[Any]) -> float:
     return NOISE * {"delta": 1.0, "gamma": 1.0 / spot}.get(name, spot)
 
 
+def _doubt(values: list[Floats], levels: int) -> float:
+    """The largest change over the last few levels."""
+    return float(np.abs(np.diff(values[-levels:], axis=0)).max()) if len(values) >= levels else math.inf
+
+
+def _refine(pricer: Pricer[Any], history: dict[Greek, list[Floats]], doubts: dict[Greek, float], first: int) -> None:
+    """Adds each level's Greeks to their history, and takes those that have settled out of the doubts."""
+    agreeing = 3 if isinstance(pricer, ConvergesUnevenly) else 2
+    for level in range(first, first + 1 if pricer.has_exact_greeks else pricer.level + MOST_LEVELS + 2):
+        differences = _Differences(pricer, level)
+        for name in list(doubts):
+            compute: Callable[[], Floats] = getattr(differences, name)
+            with np.errstate(all="ignore"):
+                value = compute()
+            if np.isfinite(value).all():
+                history[name].append(value)
+                doubts[name] = 0.0 if pricer.has_exact_greeks else _doubt(history[name], agreeing)
+                if doubts[name] <= AGREEMENT * np.abs(value).max() + _noise(name, pricer.task):
+                    del doubts[name]
+        if not doubts:
+            return
+
+
 def compute_greeks(
     pricer: Pricer[Any], names: list[Greek], price_seconds: float, warnings: list[str]
 ) -> dict[str, Any]:
     """The Greeks by name. Any that cannot be vouched for adds to `warnings`."""
-    latest: dict[Greek, Floats] = {}
+    history: dict[Greek, list[Floats]] = {name: [] for name in names}
     doubts = dict.fromkeys(names, math.inf)  # the last change of each Greek that has not settled
-    first = _first_level(pricer, names, price_seconds)
-    try:
-        for level in count(first):
-            differences = _Differences(pricer, level)
-            for name in list(doubts):
-                compute: Callable[[], Floats] = getattr(differences, name)
-                with np.errstate(all="ignore"):
-                    value = compute()
-                if not np.isfinite(value).all():
-                    continue
-                doubts[name] = float(np.abs(value - latest[name]).max()) if name in latest else math.inf
-                latest[name] = value
-                if pricer.has_exact_greeks or doubts[name] <= AGREEMENT * np.abs(value).max() + _noise(
-                    name, pricer.task
-                ):
-                    del doubts[name]
-            if not doubts or pricer.has_exact_greeks or level > pricer.level + MOST_LEVELS:
-                break
-    except (OutOfTimeError, LevelUnavailableError):
-        pass
+    with suppress(OutOfTimeError, LevelUnavailableError):
+        _refine(pricer, history, doubts, _first_level(pricer, names, price_seconds))
+    latest = {name: values[-1] for name, values in history.items() if values}
     for name, doubt in doubts.items():
         if name not in latest:
             warnings.append(f"{name} is left out: no finite value was found within the budget")

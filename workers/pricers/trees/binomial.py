@@ -13,19 +13,23 @@ from kernels.estimate import EPSILON, Estimate
 from kernels.trees.binomial import Rolled, roll_back
 from schemas.examples import example
 from schemas.options import Vanilla
+from workers.pricers.greeks import ConvergesUnevenly
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.trees.layout import Layout, size_of
 
 LARGEST_VARIANCE = 50.0
 MOST_STEPS, MOST_NODES = 2**21, 2**20
+MOST_GREEK_NODES = 2e8  # in one tree beyond the price's own; a Greek that needs more gets a warning
 BYTES_PER_STEP = 100
 SLOWEST_RATIO, FASTEST_RATIO = 0.5, 0.35  # of an extrapolated value's error, as the steps double
 # Shares of the most that waiting one step can cost. The first covers the boundary's uneven fall between nodes.
 JITTER, UNRESOLVED = 0.01, 1.0
 RESOLVED_DRIFT = 0.1  # nodes a step
 ROUNDING_ULPS = 2.0
-SECONDS = 3e-3
-SECONDS_PER_NODE = 5e-10
+SECONDS, SECONDS_PER_DATE = 2e-3, 2e-4
+SECONDS_AT_A_MILLIONTH = 3e-3  # of the spot
+SMOOTH_CASE_FACTOR = 10
+DATES_THAT_DOUBLE = 10
 
 
 def _waiting(task: Task[Any]) -> float:
@@ -39,7 +43,7 @@ def _waiting(task: Task[Any]) -> float:
     return float(np.maximum(amounts[:, None] * rates, 0.0).max(axis=1) @ np.exp(-totals).max(axis=1))
 
 
-class BinomialTree(Pricer[Vanilla]):
+class BinomialTree(Pricer[Vanilla], ConvergesUnevenly):
     method = "tree"
     options = ("vanilla",)
     exercises = ("european", "bermudan", "american")
@@ -50,8 +54,11 @@ class BinomialTree(Pricer[Vanilla]):
     def cost(cls, task: Task[Any]) -> float | Objection:
         if task.market.variances[0](task.maturity) > LARGEST_VARIANCE:
             return Objection("model.volatility", f"needs volatility^2 x maturity of at most {LARGEST_VARIANCE:g}")
-        steps = min(1e-2 * task.market.spot / task.tolerance, 1e12)
-        return SECONDS + SECONDS_PER_NODE * 30 * steps**1.5
+        # Only along an exercise boundary does a tree converge as fast as the convolution method.
+        seconds = SECONDS_AT_A_MILLIONTH * (1 if _waiting(task) else SMOOTH_CASE_FACTOR)
+        dates = len(task.option.times) + len(task.market.dividends(task.maturity))
+        precision = min(1e-6 * task.market.spot / task.tolerance, 1e9)
+        return SECONDS + SECONDS_PER_DATE * dates + seconds * precision * (1 + dates / DATES_THAT_DOUBLE)
 
     @cached_property
     def layout(self) -> Layout:
@@ -94,7 +101,7 @@ class BinomialTree(Pricer[Vanilla]):
             for level in count():
                 limits.append(float(self._extrapolated(task, level)[0]))
                 lattice, steps = layout.lattice(level + 1), int(layout.counts.sum()) << level + 1
-                evaluations += steps * (lattice.below + lattice.above)
+                evaluations += layout.work(level + 1)
                 # With the boundary a few nodes from the spot, trees agree with each other and are all wrong.
                 is_unresolved = self._own[level].is_near_boundary or drift / 2 ** (level / 2) > RESOLVED_DRIFT
                 error = error_from_differences(limits, SLOWEST_RATIO, FASTEST_RATIO) if level > 2 else math.inf
@@ -108,10 +115,33 @@ class BinomialTree(Pricer[Vanilla]):
         except LevelUnavailableError:
             self.limit = "the tree has reached its largest size"
 
+    def _for_greeks(self, task: Task[Any], level: int) -> Any:
+        if level > self.level and self.layout.work(level + 1) > MOST_GREEK_NODES:
+            raise LevelUnavailableError
+        return self._extrapolated(task, level)
+
+    def _theta(self, level: int) -> float:
+        """From the pricing equation, with the rates and the volatility of the first step."""
+        value, slope, bend = self._for_greeks(self.task, level)
+        market, years = self.task.market, float(self.layout.knots[1])
+        change = market.interest(years) * value - market.carry(years) * slope
+        change -= 0.5 * market.variances[0](years) * (bend - slope)
+        return 0.0 if self._own[level + 1].is_exercised else float(change / years)
+
     def value_at(self, task: Task[Any], level: int) -> float:
-        return float(self._extrapolated(task, level)[0])
+        if years := self.task.maturity - task.maturity:
+            return float(self._for_greeks(self.task, level)[0]) + years * self._theta(level)
+        return float(self._for_greeks(task, level)[0])
 
     def spot_greeks(self, level: int) -> SpotGreeks:
-        _, slope, bend = self._extrapolated(self.task, level)
-        spot = self.task.market.spot
+        _, slope, bend = self._for_greeks(self.task, level)
+        option, spot = self.task.option, self.task.market.spot
+        if self._own[level + 1].is_exercised and not self._own[level + 1].is_near_boundary:
+            return np.array([option.sign]), np.zeros((1, 1))
         return np.array([slope / spot]), np.array([[(bend - slope) / spot**2]])
+
+    def caveat_on_greeks(self) -> str | None:
+        finest = self._own[max(self._own)] if self._own else None
+        if finest and finest.is_near_boundary:
+            return "the spot is too near the exercise boundary for a tree's Greeks to be good to 1e-4"
+        return None

@@ -75,10 +75,13 @@ class Layout:
         above = self.width + self.variance  # a call's worth lies further up than the paths do
         return Lattice(spacing, math.ceil(self.depth / spacing) + NEAR, math.ceil(above / spacing) + NEAR)
 
+    def work(self, level: int) -> int:
+        """The nodes of a whole tree."""
+        _, below, above = self.lattice(level)
+        return (int(self.counts.sum()) << level) * (below + above + 1)
+
     def steps(self, task: Task[Any], level: int) -> tuple[Steps, list[Event]]:
-        market, knots = task.market, knots_of(task)
-        if knots.size != self.knots.size:  # a bump has moved today past a pillar
-            knots = np.append(0.0, np.maximum(self.knots[1:] - market.age, 0.0))
+        market, knots = task.market, self.knots
         ends = np.append(0, (self.counts << level).cumsum())
         times = np.interp(np.arange(ends[-1] + 1), ends, knots)
         steps = Steps(
