@@ -59,6 +59,14 @@ MODELS: dict[str, Json] = {
 }
 CURVE = {"times": [0.5, 1], "values": [0.02, 0.03]}
 DIVIDENDS = [{"time": 0.4, "amount": 1}]
+BOOK = """label,right,strike,maturity,exercise,spot,volatility,rate
+A-1,call,100,0.5,european,101.5,22 %,0.04
+A-2,put,95,1,american,101.5,25 %,0.04
+"""
+HISTORY = {
+    "dates": ["2026-03-02", "2026-03-03", "2026-03-04", "2026-03-05", "2026-03-06"],
+    "prices": {"ACME": [100, 101.2, 100.4, 102.1, 101.5], "GLOBEX": [50, 50.4, 50.3, 51.2, 50.6]},
+}
 
 
 def several_assets(model: Json, assets: int) -> Json:

@@ -2,10 +2,11 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
+from pydantic_core import from_json
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -15,6 +16,14 @@ Show = Callable[[float, RunningEstimate | None], None]
 QUIET_SECONDS = 0.5  # work that ends sooner shows no progress
 LINE_SECONDS = 2.0  # between two lines of progress, where standard error is no terminal
 MOST_DECIMALS = 15
+LABEL_WIDTH = 24
+
+
+class PricedBatch(NamedTuple):
+    rows: int
+    failed: int
+    warnings: list[str]
+    download: Callable[[str], Iterator[bytes]]  # in a format
 
 
 def with_error(price: float, error: float) -> str:
@@ -28,15 +37,17 @@ def progress_bar() -> Iterator[Show]:
     console, done = Console(stderr=True), threading.Event()
     columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     bar = Progress(*columns, console=console, transient=True)
-    task = bar.add_task("starting", total=1.0)
+    task = bar.add_task("starting; a first run compiles", total=1.0)
 
     def show(progress: float, estimate: RunningEstimate | None) -> None:
         bar.update(task, completed=progress, description=with_error(estimate.price, estimate.error) if estimate else "")
 
     def draw() -> None:
         if not console.is_terminal:
+            said = ""
             while not done.wait(LINE_SECONDS):
-                console.print(f"{bar.tasks[0].percentage:3.0f} % {bar.tasks[0].description}", highlight=False)
+                if said != (said := f"{bar.tasks[0].percentage:3.0f} % {bar.tasks[0].description}"):
+                    console.print(said, highlight=False)
         elif not done.wait(QUIET_SECONDS):
             with bar:
                 done.wait()
@@ -72,3 +83,20 @@ def result_table(result: Result) -> str:
         *(("warning", warning) for warning in result.warnings),
     ]
     return "".join(f"{name:<11}{text}\n" for name, text in rows)
+
+
+def _row_line(row: dict[str, Any]) -> str:
+    start = f"{row['row']:>5}  {printable(row['label'] or ''):<{LABEL_WIDTH}}"
+    if "problem" in row:
+        return f"{start} problem: {printable(row['problem']['detail'])}\n"
+    greeks = (f"{name} {' '.join(_numbers(value).split())}" for name, value in row["greeks"].items())
+    notes = "; ".join([*greeks, *row["warnings"]])
+    return f"{start} {with_error(row['price'], row['error']):<34} {row['method']:<20} {notes}".rstrip() + "\n"
+
+
+def batch_table(json_lines: Iterable[bytes]) -> Iterator[bytes]:
+    yield f"{'row':>5}  {'label':<{LABEL_WIDTH}} {'price':<34} method\n".encode()
+    unfinished = b""
+    for piece in json_lines:
+        *lines, unfinished = (unfinished + piece).split(b"\n")
+        yield "".join(_row_line(from_json(line)) for line in lines).encode()

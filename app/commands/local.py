@@ -1,9 +1,20 @@
 """Pricing in this process, for `strikegrid price`."""
 
-from app.commands.display import Show
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import IO
+
+from app.commands.display import PricedBatch, Show
+from app.tables.batch import read_batch
+from app.tables.results import Results
+from app.tables.writing import writer_of
 from schemas.documents import read_json
+from schemas.limits import MAX_SECONDS
 from schemas.request import read_request
 from schemas.result import Result, RunningEstimate
+from workers.pricers.batches.frames import packed, unpacked
+from workers.pricers.batches.stints import Stint, work_on
 from workers.pricers.choice import plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
@@ -21,5 +32,50 @@ class _Showing(Control):
         )
 
 
+class _Stoppable(Control):
+    is_stopped = False
+
+    def report(self) -> None:
+        if self.is_stopped:
+            raise KeyboardInterrupt
+
+
 def price(body: bytes, settings: Settings, threads: int, show: Show) -> Result:
     return drive(plan(read_request(read_json(body))), _Showing(threads, settings.job_memory, show))
+
+
+def _stints(requests: list[bytes], threads: int, memory: int) -> Iterator[tuple[int, Stint]]:
+    """Each with its block, as it finishes."""
+    control = _Stoppable(1, memory)
+    waiting: deque[tuple[int, list[int] | None]] = deque((block, None) for block in range(len(requests)))
+    running: dict[Future[Stint], int] = {}
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            while waiting or running:
+                while waiting and len(running) < threads:
+                    block, rows = waiting.popleft()
+                    running[pool.submit(work_on, unpacked(requests[block]), rows, control, MAX_SECONDS)] = block
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    block, stint = running.pop(future), future.result()
+                    waiting.extendleft((block, rows) for rows in reversed(stint.shares))
+                    yield block, stint
+        finally:
+            control.is_stopped = True
+
+
+def batch(file: IO[bytes], parameters: Mapping[str, str], settings: Settings, threads: int, show: Show) -> PricedBatch:
+    outline, cells, requests, warnings = read_batch(file, parameters)
+    pieces: list[list[bytes]] = [[] for _ in cells]
+    done = failed = 0
+    for block, stint in _stints(requests, threads, settings.job_memory):
+        pieces[block].append(packed(stint.results))
+        done, failed = done + stint.results.height, failed + stint.results["price"].null_count()
+        show(done / sum(outline.blocks), None)
+
+    def download(format: str) -> Iterator[bytes]:
+        results = Results(outline)
+        writer = writer_of(format, results.header, outline.dialect, results.text_columns)
+        yield from (results.write(writer, *block) for block in zip(cells, pieces, strict=True))
+        yield from writer.finish()
+
+    return PricedBatch(done, failed, warnings, download)

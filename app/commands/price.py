@@ -1,42 +1,99 @@
-"""`price`: a request from a file, priced here or by a server."""
+"""`price`: a request or a batch from a file, priced here or by a server."""
 
+import shutil
 import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import IO, Annotated
 
 import typer
 
-from app.commands.failure import REFUSED, fail, read_settings
+from app.commands.failure import FAILED, REFUSED, fail, read_settings
 from app.commands.nodes import cores
 
 
 class Format(StrEnum):
     TABLE = "table"
     JSON = "json"
+    JSONL = "jsonl"
+    CSV = "csv"
+    XLSX = "xlsx"
+
+
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A column that the file lacks, or how to read it; repeatable."),
+]
+
+
+@contextmanager
+def _opened(name: str) -> Iterator[IO[bytes]]:
+    """Readers go over a file more than once, which a pipe does not allow."""
+    with sys.stdin.buffer if name == "-" else open(name, "rb") as given, tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(given, copy)
+        yield copy
+
+
+def _write(pieces: Iterable[bytes], output: Path | None) -> None:
+    with output.open("wb") if output else open(sys.stdout.fileno(), "wb", closefd=False) as file:
+        file.writelines(pieces)
+
+
+def _chosen(format: Format | None, output: Path | None) -> Format:
+    suffix = output.suffix[1:].lower() if output else ""
+    format = format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
+    if format == Format.XLSX and not output and sys.stdout.isatty():
+        fail("xlsx is not for a terminal; add --output FILE", REFUSED)
+    if output and not output.absolute().parent.is_dir():
+        fail(f"{output.parent}: no such directory")
+    return format
 
 
 def price(
-    file: Annotated[str, typer.Argument(help="A request as JSON; - is standard input.")],
-    format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.TABLE,
+    file: Annotated[
+        str, typer.Argument(help="A request or a batch: JSON, JSON Lines, CSV or xlsx; - is standard input.")
+    ],
+    format: Annotated[Format | None, typer.Option(case_sensitive=False, show_default="by --output, or table")] = None,
     output: Annotated[Path | None, typer.Option(help="Write here instead of to standard output.")] = None,
     server: Annotated[str | None, typer.Option(help="Have the server at this URL do the work.")] = None,
+    parameters: Parameters = None,
 ) -> None:
-    """Price a request, with no server unless one is named."""
+    """Price a request or a batch, with no server unless one is named."""
     from app.commands import local, remote
-    from app.commands.display import progress_bar, result_table
+    from app.commands.display import batch_table, printable, progress_bar, result_table
+    from app.tables.batch import single_request
     from schemas.problem import RefusedError
 
+    format, settings = _chosen(format, output), read_settings()
+    if odd := [text for text in parameters or [] if "=" not in text]:
+        fail(f"--set takes NAME=VALUE, not {odd[0]}", REFUSED)
+    named = dict(text.split("=", 1) for text in parameters or [])
     try:
-        body = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
-        with progress_bar() as show:
-            result = remote.price(server, body, show) if server else local.price(body, read_settings(), cores(), show)
-        text = result.model_dump_json(indent=2) + "\n" if format == Format.JSON else result_table(result)
-        if output:
-            output.write_text(text, encoding="utf-8")
-        else:
-            sys.stdout.write(text)
+        with _opened(file) as content, progress_bar() as show:
+            if format in (Format.TABLE, Format.JSON) and (body := single_request(content, named)):
+                result = remote.price(server, body, show) if server else local.price(body, settings, cores(), show)
+                batch = None
+            else:
+                batch = (
+                    remote.batch(server, content, named, show)
+                    if server
+                    else local.batch(content, named, settings, cores(), show)
+                )
+        if batch is None:
+            text = result.model_dump_json(indent=2) + "\n" if format == Format.JSON else result_table(result)
+            return _write([text.encode()], output)
+        _write(batch_table(batch.download("jsonl")) if format == Format.TABLE else batch.download(format), output)
     except RefusedError as refusal:
-        fail(str(refusal), REFUSED)
+        fail(printable(str(refusal)), REFUSED)
+    except BrokenPipeError:
+        raise typer.Exit(FAILED) from None
     except OSError as failure:
         fail(f"{failure.filename}: {failure.strerror}" if failure.filename else str(failure))
+    for warning in batch.warnings:
+        typer.echo(f"strikegrid: warning: {printable(warning)}", err=True)
+    if batch.failed:
+        typer.echo(f"strikegrid: {batch.failed} of {batch.rows} rows could not be priced; each says why", err=True)
+    return None

@@ -1,14 +1,15 @@
 """Pricing by a server, for `strikegrid price --server`."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from http import HTTPStatus
+from typing import IO
 
 import httpx
 from pydantic import ValidationError
 
-from app.commands.display import Show
+from app.commands.display import PricedBatch, Show
 from schemas.problem import Problem, RefusedError
 from schemas.result import ENDED, Job, Result
 
@@ -64,3 +65,17 @@ def follow(client: httpx.Client, accepted: httpx.Response, show: Show) -> Job:
 def price(url: str, body: bytes, show: Show) -> Result:
     with connected(url) as client:
         return Result.model_validate(follow(client, client.post("/v1/jobs", content=body), show).result)
+
+
+def batch(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) -> PricedBatch:
+    file.seek(0)
+    with connected(url) as client:
+        job = follow(client, client.post("/v1/batches", content=file, params=parameters), show)
+
+    def download(format: str) -> Iterator[bytes]:
+        path = f"/v1/jobs/{job.id}/results?format={format}"
+        with connected(url) as client, client.stream("GET", path, timeout=None) as reply:
+            yield from reply.iter_bytes()
+
+    summary = job.result or {}
+    return PricedBatch(summary["rows"], summary["failed"], summary["warnings"], download)

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.http import implied_volatility, jobs, prices, service, surfaces
+from app.http import batches, implied_volatility, jobs, prices, service, surfaces
 from app.http.description import describe
 from app.http.replies import answer_with_problems
 from workers.jobs.front import Front
@@ -30,7 +30,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    for module in (prices, jobs, surfaces, implied_volatility, service):
+    for module in (prices, jobs, batches, surfaces, implied_volatility, service):
         app.include_router(module.router)
     answer_with_problems(app)
     app.openapi = lambda: describe(app)  # type: ignore[method-assign]

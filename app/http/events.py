@@ -17,7 +17,9 @@ DESCRIPTION: dict[int | str, dict[str, Any]] = {200: {"content": {"text/event-st
 
 
 def event(name: str, content: Any, event_id: str) -> bytes:
-    return format_sse_event(event=name, data_str=to_json(content).decode(), id=event_id)
+    """`content` as JSON; text is taken to be JSON already."""
+    text = content if isinstance(content, str) else to_json(content).decode()
+    return format_sse_event(event=name, data_str=text, id=event_id)
 
 
 def stream_reply(events: AsyncIterator[bytes]) -> Response:

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import Header, Query, Request
+from fastapi import Header, Path, Query, Request
 
 from schemas.limits import MAX_BODY_BYTES, MAX_SECONDS
 from schemas.problem import RefusedError
@@ -12,6 +12,7 @@ from workers.jobs.front import Front
 
 MAX_KEY_LENGTH = 255
 
+JobId = Annotated[str, Path(description="The `id` of a job, as POST /v1/jobs returned it.")]
 Wait = Annotated[float, Query(ge=0, le=MAX_SECONDS, description="Hold the reply this many seconds for the job to end.")]
 IdempotencyKey = Annotated[
     str | None,

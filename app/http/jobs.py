@@ -1,19 +1,16 @@
 """Routes that follow or cancel a job."""
 
-from collections.abc import AsyncIterator
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Path, Request, Response
+from fastapi import APIRouter, Header, Request, Response
 
 from app.http import events
 from app.http.description import problems
-from app.http.inputs import Wait, front_of, owner_of
+from app.http.inputs import JobId, Wait, front_of, owner_of
+from app.http.job_events import Position, job_events
 from app.http.replies import etag_of, job_reply
 from schemas.result import Job
-from workers.jobs.front import Front
-
-JobId = Annotated[str, Path(description="The `id` of a job, as POST /v1/jobs returned it.")]
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(404, 422, 503))
 
@@ -36,27 +33,15 @@ async def cancel_job(http: Request, id: JobId) -> Response:
     return job_reply(await front_of(http).cancel(id, owner_of(http)))
 
 
-async def _job_events(front: Front, job_id: str, owner: str, seen: str | None) -> AsyncIterator[bytes]:
-    with front.changes.watching(job_id) as watch:
-        while True:
-            job, revision = snapshot = await front.read(job_id, owner)
-            if snapshot.has_ended:
-                yield events.event(job.status, job, str(revision))
-                return
-            yield events.KEEP_ALIVE if str(revision) == seen else events.event("progress", job, str(revision))
-            seen = str(revision)
-            await watch.pause()
-
-
 @router.get(
     "/{id}/events",
     response_class=Response,
     responses={**events.DESCRIPTION, 204: {"description": "The client has seen the last event"}},
 )
 async def follow_job(http: Request, id: JobId, last_event_id: Annotated[str | None, Header()] = None) -> Response:
-    """Events `progress`, then one of `done`, `failed` and `cancelled`. Each carries the whole job."""
+    """Events `progress`, then one of `done`, `failed` and `cancelled`, each with the job. A batch adds `rows`."""
     front, owner = front_of(http), owner_of(http)
-    snapshot = await front.read(id, owner)
-    if snapshot.has_ended and last_event_id == str(snapshot.revision):
+    snapshot, seen = await front.read(id, owner), Position.after(last_event_id)
+    if snapshot.has_ended and seen.revision == snapshot.revision:
         return Response(status_code=HTTPStatus.NO_CONTENT)  # which stops a browser from reconnecting
-    return events.stream_reply(_job_events(front, id, owner, last_event_id))
+    return events.stream_reply(job_events(front, id, owner, seen))

@@ -11,7 +11,6 @@ from app.http.inputs import IdempotencyKey, Wait, body_of, front_of, owner_of
 from app.http.replies import job_reply, json_reply, problem_reply
 from schemas.documents import read_json
 from schemas.examples import OPTIONS, example
-from schemas.problem import RefusedError
 from schemas.request import PriceRequest, read_request
 from schemas.result import Job, Result
 from workers.jobs.broker import LONG, QUICK
@@ -34,12 +33,7 @@ router = APIRouter(prefix="/v1", tags=["prices"], responses=problems(413, 422, 5
 
 
 def _plan_of(body: bytes, settings: Settings) -> Plan:
-    request = read_request(read_json(body))
-    if "max_seconds" in request.model_fields_set and request.max_seconds > settings.max_seconds:
-        raise RefusedError("max_seconds", f"should be at most {settings.max_seconds:g} on this server")
-    if request.max_seconds > settings.max_seconds:
-        request = request.model_copy(update={"max_seconds": settings.max_seconds})
-    return plan(request)
+    return plan(read_request(read_json(body)), settings.max_seconds)
 
 
 async def _read_plan(body: bytes, settings: Settings) -> Plan:

@@ -41,11 +41,16 @@ def normal_density(x: float) -> float:
 
 
 @inlined
-def normal_cdf(x: float) -> float:
-    """N(-u) = exp(-u^2 / 2) P(t) / (u + c), where t = (u - c) / (u + c) and P is a fitted polynomial."""
+def scaled_tail(x: float) -> float:
+    """N(-u) exp(u^2 / 2) at u = |x|: P(t) / (u + c), where t = (u - c) / (u + c) and P is a fitted polynomial."""
     u = _capped_size(x)
     reciprocal = 1.0 / (u + TAIL_PIVOT)
-    tail = _bell(u) * (polynomial(fma(2.0 * u, reciprocal, -1.0), SCALED_TAIL) * reciprocal)
+    return polynomial(fma(2.0 * u, reciprocal, -1.0), SCALED_TAIL) * reciprocal
+
+
+@inlined
+def normal_cdf(x: float) -> float:
+    tail = _bell(_capped_size(x)) * scaled_tail(x)
     return 1.0 - tail if x > 0.0 else tail
 
 

@@ -20,7 +20,7 @@ from workers.jobs.broker import LONG, make_celery, publish
 from workers.jobs.changes import Changes
 from workers.jobs.identity import code_version, digest, new_id
 from workers.jobs.records import Snapshot, snapshot_of
-from workers.jobs.scripts import STORE_TIMEOUT
+from workers.jobs.scripts import STORE_TIMEOUT, TIMEOUTS
 from workers.settings import MEGABYTE, Settings
 
 CONNECTIONS = 32
@@ -39,20 +39,17 @@ class Submission:
     fingerprint: str | None = None  # of what the client sent under that key
 
 
+def _connect(url: str, **options: Any) -> Any:
+    options |= {"max_connections": CONNECTIONS, "timeout": STORE_TIMEOUT, "retry": Retry(NoBackoff(), 0), **TIMEOUTS}
+    return Redis.from_pool(BlockingConnectionPool.from_url(url, **options))
+
+
 class Front:
     def __init__(self, settings: Settings) -> None:
         url = settings.redis_url.get_secret_value()
         self.settings = settings
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=CONNECTIONS,
-            timeout=STORE_TIMEOUT,
-            socket_timeout=STORE_TIMEOUT,
-            socket_connect_timeout=STORE_TIMEOUT,
-            decode_responses=True,
-            retry=Retry(NoBackoff(), 0),
-        )
-        self.redis: Any = Redis.from_pool(pool)
+        self.redis = _connect(url, decode_responses=True)
+        self.binary = _connect(url)
         self.changes = Changes(self.redis)
         self._celery = make_celery(url)
         self._publisher = ThreadPoolExecutor(1, "publisher")  # publishing blocks
@@ -68,6 +65,7 @@ class Front:
             await asyncio.gather(listener, return_exceptions=True)
             self._publisher.shutdown()
             await self.redis.aclose()
+            await self.binary.aclose()
 
     async def call(self, script: str, *texts: str | bytes, **named: Any) -> dict[str, Any]:
         if script not in self._scripts:

@@ -26,6 +26,8 @@ class Part(NamedTuple):
 class Outcome(NamedTuple):
     result: str | bytes
     answers: float | None = None  # the largest budget that it may be cached for
+    rows: dict[str, float] | None = None  # counts, where the result is a piece of a batch
+    more: Sequence[Part] = ()  # that a part leaves for its parent
 
 
 class LostError(Exception):

@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from redis import RedisError
 
 from schemas.problem import RefusedError, problem
-from workers.jobs import implied_volatility, surfaces
+from workers.jobs import batches, implied_volatility, surfaces
 from workers.jobs.broker import QUICK
 from workers.jobs.identity import code_version
 from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, SplitError
@@ -24,6 +24,7 @@ from workers.settings import MEGABYTE
 HANDLERS: dict[str, Callable[[Lease], Outcome]] = {
     "price": run_price,
     "part": run_part,
+    **batches.HANDLERS,
     **surfaces.HANDLERS,
     **implied_volatility.HANDLERS,
 }
@@ -95,9 +96,7 @@ class Runner:
         except SplitError as split:
             parts = (to_json(part._asdict()) for part in split.parts)
             spent = work.spent + time.monotonic() - started
-            self._insist(
-                work, "split", *parts, spent=spent, done=split.done and split.done.decode(), version=code_version()
-            )
+            self._insist(work, "split", *parts, spent=spent, done=split.done and split.done.decode())
         except RefusedError as refusal:
             self._insist(work, "finish", refusal.problem.model_dump_json(), failed=True)
         except Exception:
@@ -106,7 +105,8 @@ class Runner:
             self._insist(work, "finish", fault.model_dump_json(), failed=True)
         else:
             limit = self.store.settings.cache_mb * MEGABYTE
-            self._insist(work, "finish", outcome.result, answers=outcome.answers, cache_bytes=limit)
+            texts = outcome.result, *(to_json(part._asdict()) for part in outcome.more)
+            self._insist(work, "finish", *texts, answers=outcome.answers, rows=outcome.rows, cache_bytes=limit)
 
     def _insist(self, work: Work, script: str, *texts: str | bytes, **named: Any) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

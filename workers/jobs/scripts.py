@@ -11,6 +11,7 @@ QUEUE_PREFIX = "sg:queue:"
 CHANGES = "sg:changes"  # the channel that carries the id of every job that changes
 MAX_ATTEMPTS = 3
 STORE_TIMEOUT = 3.0  # seconds
+TIMEOUTS: dict[str, Any] = {"socket_timeout": STORE_TIMEOUT, "socket_connect_timeout": STORE_TIMEOUT}
 
 CONSTANTS = {
     "FORMAT": FORMAT,
@@ -49,3 +50,7 @@ def job_key(job_id: str) -> str:
 
 def parts_key(work_id: str) -> str:
     return f"sg:parts:{work_id}"
+
+
+def batch_key(job_id: str) -> str:
+    return f"sg:batch:{job_id}"

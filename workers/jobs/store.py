@@ -11,7 +11,7 @@ from redis.retry import Retry
 
 from workers.jobs import scripts
 from workers.jobs.broker import publish
-from workers.jobs.scripts import STORE_TIMEOUT
+from workers.jobs.scripts import TIMEOUTS
 from workers.settings import Settings
 
 
@@ -33,13 +33,9 @@ class Work:
 class Store:
     def __init__(self, settings: Settings, celery: Celery) -> None:
         self.settings, self._celery = settings, celery
-        self.redis: Any = Redis.from_url(
-            settings.redis_url.get_secret_value(),
-            socket_timeout=STORE_TIMEOUT,
-            socket_connect_timeout=STORE_TIMEOUT,
-            decode_responses=True,
-            retry=Retry(NoBackoff(), 0),
-        )
+        url = settings.redis_url.get_secret_value()
+        self.redis: Any = Redis.from_url(url, decode_responses=True, retry=Retry(NoBackoff(), 0), **TIMEOUTS)
+        self.binary: Any = Redis.from_url(url, retry=Retry(NoBackoff(), 0), **TIMEOUTS)
         self._scripts: dict[str, Any] = {}
 
     def call(self, script: str, *texts: str | bytes, **named: Any) -> dict[str, Any]:

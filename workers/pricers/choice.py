@@ -41,8 +41,12 @@ def pricers_of(option: str, method: str = "auto") -> list[PricerType]:
     return [pricer for pricer in PRICERS if option in pricer.options and method in ("auto", pricer.method)]
 
 
-def plan(request: PriceRequest) -> Plan:
+def plan(request: PriceRequest, most_seconds: float = math.inf) -> Plan:
     """Raises `RefusedError` if the method asked for, or every method, cannot price the request."""
+    if request.max_seconds > most_seconds:
+        if "max_seconds" in request.model_fields_set:
+            raise RefusedError("max_seconds", f"should be at most {most_seconds:g} on this server")
+        request = request.model_copy(update={"max_seconds": most_seconds})
     market = Market(request.model)
     option = _simplest_form(request.option, market)
     share, size = DEFAULT_TOLERANCE, underlying_size(option, market)

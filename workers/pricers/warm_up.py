@@ -17,9 +17,12 @@ def _marker() -> Path:
 
 
 def warm_up() -> None:
+    from workers.pricers.batches import stints
+
     for pricer in PRICERS:
         for request in pricer.examples:
             price({"method": pricer.method, **request})
+    stints.warm_up()
     _marker().touch()
     is_warm.set()
 

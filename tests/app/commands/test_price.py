@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 
+from tests.files import CLEAN, CLEAN_PRICES
 from tests.references import case, changed
 from tests.services import COMMAND, clean_environment, slow_request
 
@@ -34,3 +35,14 @@ def test_bad_input_gets_one_plain_line():
     refused, missing = run("-", request=changed(KNOWN["request"], "option", strik=1)), run("no-such-file.json")
     assert refused.returncode == 2 and refused.stderr.startswith("strikegrid: option.strik: unknown field")
     assert missing.returncode == 1 and missing.stderr == "strikegrid: no-such-file.json: No such file or directory\n"
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_batch_is_priced_into_a_file(tmp_path, service, remote):
+    (tmp_path / "book.csv").write_text(CLEAN.replace("spot", "desk") + "c,put,oops,1,1,1,1,\n")
+    flags = ["--set", "spot=1234.5", *(["--server", service.url] * remote)]
+    ended = run(tmp_path / "book.csv", "--output", tmp_path / "out.jsonl", *flags)
+    first, _, bad = map(json.loads, (tmp_path / "out.jsonl").read_text().splitlines())
+    assert first["price"] == pytest.approx(CLEAN_PRICES[0]) and "problem" in bad
+    assert "'desk'" in ended.stderr and "1 of 3 rows could not be priced" in ended.stderr
+    assert "problem: column 'strike'" in run(tmp_path / "book.csv", *flags).stdout

@@ -1,8 +1,18 @@
 -- End work with a result or a problem, ARGV[2]. The last part to finish queues its parent's next step.
+-- A part may leave more parts, ARGV[3] on.
 
 local id = args.id
 local work = held(id, args.attempt)
 if not work then return reply({}) end
+
+local function keep_rows(key, rows)
+  if rows.done == 0 then return end
+  local piece = redis.call('HINCRBY', key, 'pieces', 1) - 1
+  local list = 'pieces-of.' .. rows.block
+  redis.call('HSET', key, 'piece.' .. piece, ARGV[2], 'block-of.' .. piece, rows.block)
+  redis.call('HSET', key, list, (redis.call('HGET', key, list) or '') .. ' ' .. piece)
+  for _, count in ipairs({'done', 'failed', 'unconverged'}) do redis.call('HINCRBY', key, count, rows[count]) end
+end
 
 if args.failed then
   fail(id, work.parent, ARGV[2])
@@ -12,10 +22,15 @@ elseif not work.parent then
 else
   drop_work(id)
   local key = work_key(work.parent)
-  redis.call('HSET', parts_key(work.parent), work.slot, ARGV[2])
-  change_jobs(work.parent, 'progress', redis.call('HINCRBYFLOAT', key, 'progress', work.weight))
-  if redis.call('HINCRBY', key, 'pending', -1) > 0 then
-    release_parts(work.parent, 1)
+  if args.rows then
+    keep_rows(batch_key(work.parent), args.rows)
+  else
+    redis.call('HSET', parts_key(work.parent), work.slot, ARGV[2])
+  end
+  change_jobs(work.parent, 'progress', redis.call('HINCRBYFLOAT', key, 'progress', (args.rows or work).weight))
+  for i = #ARGV, 3, -1 do redis.call('LPUSH', backlog_key(work.parent), ARGV[i]) end
+  if redis.call('HINCRBY', key, 'pending', #ARGV - 3) > 0 then
+    release_parts(work.parent)
   else
     local parent = fields(key, 'parts_began', 'version')
     redis.call('HINCRBYFLOAT', key, 'spent', (now - parent.parts_began) / 1000)

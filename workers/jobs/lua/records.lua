@@ -12,6 +12,7 @@ local function work_key(id) return 'sg:work:' .. id end
 local function jobs_key(id) return 'sg:jobs-of:' .. id end
 local function parts_key(id) return 'sg:parts:' .. id end
 local function backlog_key(id) return 'sg:backlog:' .. id end
+local function batch_key(id) return 'sg:batch:' .. id end
 local function open_key(owner) return 'sg:open:' .. owner end
 local function flight_key(key) return 'sg:flight:' .. key end
 local function cache_key(key) return 'sg:cache:' .. key end
@@ -36,6 +37,7 @@ local function end_job(id, status, ...)
   local job = fields(job_key(id), 'owner', 'retention')
   change_job(id, 'status', status, 'finished_at', now, ...)
   redis.call('EXPIRE', job_key(id), job.retention)
+  redis.call('EXPIRE', batch_key(id), job.retention)
   redis.call('SREM', open_key(job.owner), id)
 end
 
@@ -83,24 +85,26 @@ local function fail(id, parent, problem)
   end_work(parent or id, 'failed', 'problem', problem)
 end
 
--- Parts are queued a few at a time, so that two large jobs take turns.
-local function release_parts(id, count)
-  local parent = fields(work_key(id), 'attempt', 'version')
-  for _, text in ipairs(redis.call('LPOP', backlog_key(id), count) or {}) do
-    local part = cjson.decode(text)
-    local child = id .. '.' .. parent.attempt .. '.' .. part.slot
-    redis.call('HSET', work_key(child), 'format', FORMAT, 'kind', part.kind, 'payload', part.payload, 'slot', part.slot,
-      'weight', part.weight, 'parent', id, 'parent_attempt', parent.attempt, 'version', parent.version)
-    enqueue(child, 'long.' .. parent.version)
-  end
-end
-
 local function live_workers(role, version)
   local count = 0
   for _, name in ipairs(redis.call('ZRANGEBYSCORE', 'sg:workers', now, '+inf')) do
     if string.find(name, role .. ' ' .. version, 1, true) == 1 then count = count + 1 end
   end
   return count
+end
+
+-- Parts are queued a few at a time, so that two large jobs take turns.
+local function release_parts(id)
+  local parent = fields(work_key(id), 'attempt', 'version', 'pending')
+  local under_way = parent.pending - redis.call('LLEN', backlog_key(id))
+  local room = PARTS_PER_WORKER * math.max(live_workers('long', parent.version), 2) - under_way
+  for _, text in ipairs(room > 0 and redis.call('LPOP', backlog_key(id), room) or {}) do
+    local part = cjson.decode(text)
+    local child = id .. '.' .. parent.attempt .. '.' .. part.slot
+    redis.call('HSET', work_key(child), 'format', FORMAT, 'kind', part.kind, 'payload', part.payload, 'slot', part.slot,
+      'weight', part.weight, 'parent', id, 'parent_attempt', parent.attempt, 'version', parent.version)
+    enqueue(child, 'long.' .. parent.version)
+  end
 end
 
 -- A cached entry is "<the largest budget it answers> <result>".

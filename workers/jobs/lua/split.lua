@@ -8,5 +8,5 @@ redis.call('HDEL', work_key(id), 'parts_began')
 redis.call('ZREM', 'sg:due', id)
 if args.done then redis.call('HSET', parts_key(id), 'own.' .. args.attempt, args.done) end
 for i = 2, #ARGV do redis.call('RPUSH', backlog_key(id), ARGV[i]) end
-release_parts(id, PARTS_PER_WORKER * math.max(live_workers('long', args.version), 2))
+release_parts(id)
 return reply({})

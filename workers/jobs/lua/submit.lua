@@ -14,6 +14,7 @@ if result and args.needs_no_job then return reply({result = result}) end
 local id = args.id
 redis.call('HSET', job_key(id), 'format', FORMAT, 'kind', args.kind, 'owner', args.owner, 'status', 'queued',
   'progress', 0, 'revision', 0, 'created_at', now, 'retention', args.retention)
+redis.call('PERSIST', batch_key(id))  -- an upload expires unless it becomes a job
 if args.label then redis.call('HSET', job_key(id), 'label', args.label) end
 if args.idempotency then
   redis.call('SET', 'sg:idempotency:' .. args.idempotency, args.fingerprint .. ' ' .. id, 'EX', args.retention)

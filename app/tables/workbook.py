@@ -1,0 +1,89 @@
+"""A worksheet as CSV text. It is converted in a process of its own, whose memory and time are capped.
+
+The library holds a whole sheet in memory, and a tiny file can describe a vast one.
+"""
+
+import csv
+import json
+import re
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from contextlib import suppress
+from datetime import date, datetime, time
+from typing import IO
+
+from schemas.limits import MAX_BATCH_BYTES, MAX_UNPACKED_BYTES
+
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and ods; xls
+MOST_MEMORY = 950 * 10**6
+MOST_SECONDS = 300
+UNREADABLE = 2  # an exit code
+THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")
+
+
+class WorkbookError(ValueError):
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def _unpacked_size(file: IO[bytes]) -> int:
+    """As the archive declares it. One that lies meets the cap on memory instead."""
+    with suppress(zipfile.BadZipFile, ValueError, NotImplementedError, OSError), zipfile.ZipFile(file) as archive:
+        return sum(member.file_size for member in archive.infolist())
+    return 0
+
+
+def convert(file: IO[bytes], sheet: int, into: IO[bytes]) -> list[str]:
+    """Write the sheet at this position among those that are visible, and return all their names."""
+    if _unpacked_size(file) > MAX_UNPACKED_BYTES:
+        raise WorkbookError(f"unpacks to more than {MAX_UNPACKED_BYTES / 2**20:g} MB", 413)
+    with tempfile.NamedTemporaryFile() as copy:
+        file.seek(0)
+        shutil.copyfileobj(file, copy)
+        copy.flush()
+        command = [sys.executable, "-P", "-m", __name__, copy.name, str(sheet)]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=into, stderr=subprocess.PIPE, check=False)
+    if done.returncode == UNREADABLE:
+        raise WorkbookError("is not a readable workbook: it is damaged, has a password or is another kind of file", 422)
+    if done.returncode:
+        raise WorkbookError("is a workbook whose sheet is too large to read; save the rows in use as CSV", 413)
+    names: list[str] = json.loads(done.stderr.splitlines()[-1])
+    return names
+
+
+def _text_of(cell: object) -> object:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return text + "0" if THREE_DECIMALS.fullmatch(text) else text  # or 1.234 could be taken for 1234
+    if isinstance(cell, datetime) and cell.time() == time():
+        cell = cell.date()
+    return cell.isoformat() if isinstance(cell, date) else str(cell).lower() if isinstance(cell, bool) else cell
+
+
+def _write_sheet(path: str, position: int) -> int:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    limits = {resource.RLIMIT_DATA: MOST_MEMORY, resource.RLIMIT_CPU: MOST_SECONDS, resource.RLIMIT_CORE: 0}
+    for kind, most in (limits | {resource.RLIMIT_FSIZE: 2 * MAX_BATCH_BYTES}).items():
+        with suppress(ValueError, OSError):  # already lower, or not known to this system
+            resource.setrlimit(kind, (most, most))
+    try:
+        book = CalamineWorkbook.from_path(path)
+        names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        sheet = book.get_sheet_by_name(names[position])
+    except (CalamineError, IndexError, OSError):
+        return UNREADABLE
+    with open(sys.stdout.fileno(), "w", encoding="utf-8", errors="replace", newline="", closefd=False) as output:
+        if sheet.height:
+            csv.writer(output).writerows(map(_text_of, row) for row in sheet.iter_rows())
+    sys.stderr.write("\n" + json.dumps(names))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_write_sheet(sys.argv[1], int(sys.argv[2])))

@@ -1,0 +1,109 @@
+"""The formula of Black and Scholes on many European vanillas at once. Every array has one entry for each option."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.compiling import inlined, kernel
+from kernels.elementary.exponential import exp, log
+from kernels.elementary.normal import normal_cdf, normal_density, scaled_tail
+from kernels.estimate import EPSILON
+
+BLOCK = 256  # options; short loops over arrays in the first cache run twice as fast as one long loop
+ROUNDING_ULPS = 8.0  # of the two legs' sum, from the elementary functions and the products between them
+
+
+class Vanillas(NamedTuple):
+    """All contiguous. Spots, strikes, maturities and volatilities are above 0."""
+
+    sign: Floats  # 1 for a call, -1 for a put
+    spot: Floats
+    strike: Floats
+    maturity: Floats
+    rate: Floats
+    dividend_yield: Floats
+    volatility: Floats
+
+
+@inlined
+def _discounted(amounts: Floats, rates: Floats, times: Floats, values: Floats) -> None:
+    for k in range(values.size):
+        values[k] = amounts[k] * exp(-rates[k] * times[k])
+
+
+@inlined
+def _signed_tails(d: Floats) -> None:
+    """In place: (N(d) - [d > 0]) exp(d^2 / 2)."""
+    for k in range(d.size):
+        tail = scaled_tail(d[k])
+        d[k] = -tail if d[k] > 0.0 else tail
+
+
+@inlined
+def _block_of_prices(options: Vanillas, price: Floats, error: Floats, scratch: Floats) -> None:
+    """asset N(d1) - cash N(d2), from today's value of each leg. As asset n(d1) = cash n(d2), one exp serves both."""
+    sign, spot, strike, maturity, rate, dividend_yield, volatility = options
+    size = price.size
+    asset, cash, moneyness, bell = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size]
+    d1, d2 = scratch[4, :size], scratch[5, :size]
+    _discounted(spot, dividend_yield, maturity, asset)
+    _discounted(strike, rate, maturity, cash)
+    for k in range(size):
+        moneyness[k] = log(asset[k] / cash[k])
+    for k in range(size):
+        deviation = sign[k] * volatility[k] * math.sqrt(maturity[k])
+        d1[k] = moneyness[k] / deviation + 0.5 * deviation
+        d2[k] = d1[k] - deviation
+    for k in range(size):
+        # Rounding d1 is pricing with a slightly different strike, and the price is 1-Lipschitz in each leg.
+        exponents = (abs(rate[k]) + abs(dividend_yield[k])) * maturity[k] + abs(moneyness[k]) + abs(d1[k] - d2[k])
+        error[k] = EPSILON * (asset[k] + cash[k]) * (ROUNDING_ULPS + 2.0 * exponents)
+    for k in range(size):
+        price[k] = (asset[k] if d1[k] > 0.0 else 0.0) - (cash[k] if d2[k] > 0.0 else 0.0)
+        bell[k] = asset[k] * exp(-0.5 * d1[k] * d1[k])
+    _signed_tails(d1)
+    _signed_tails(d2)
+    for k in range(size):
+        price[k] = abs(price[k] + bell[k] * (d1[k] - d2[k]))
+
+
+@kernel
+def _prices(options: Vanillas, price: Floats, error: Floats, scratch: Floats) -> None:
+    sign, spot, strike, maturity, rate, dividend_yield, volatility = options
+    for start in range(0, price.size, BLOCK):
+        at = slice(start, start + BLOCK)
+        block = Vanillas(sign[at], spot[at], strike[at], maturity[at], rate[at], dividend_yield[at], volatility[at])
+        _block_of_prices(block, price[at], error[at], scratch)
+
+
+@kernel
+def _greeks(options: Vanillas, greeks: Floats) -> None:
+    for k in range(options.sign.size):
+        sign, spot, maturity = options.sign[k], options.spot[k], options.maturity[k]
+        rate, dividend_yield, volatility = options.rate[k], options.dividend_yield[k], options.volatility[k]
+        asset, cash = spot * exp(-dividend_yield * maturity), options.strike[k] * exp(-rate * maturity)
+        deviation = volatility * math.sqrt(maturity)
+        d1 = log(asset / cash) / deviation + 0.5 * deviation
+        held, owed = sign * asset * normal_cdf(sign * d1), sign * cash * normal_cdf(sign * (d1 - deviation))
+        density = asset * normal_density(d1)
+        greeks[0, k] = held / spot
+        greeks[1, k] = density / (spot * spot * deviation)
+        greeks[2, k] = density * math.sqrt(maturity)
+        greeks[3, k] = dividend_yield * held - rate * owed - 0.5 * density * deviation / maturity
+        greeks[4, k] = maturity * owed
+
+
+def european_prices(options: Vanillas) -> tuple[Floats, Floats]:
+    """The prices, and a bound on each one's rounding."""
+    price, error = np.empty((2, options.sign.size))
+    _prices(options, price, error, np.empty((6, BLOCK)))
+    return price, error
+
+
+def european_greeks(options: Vanillas) -> Floats:
+    """(5, options): delta, gamma, vega, theta and rho."""
+    greeks = np.empty((5, options.sign.size))
+    _greeks(options, greeks)
+    return greeks

@@ -1,0 +1,70 @@
+"""A batch as queued work: each stint on a block is a part, and may leave further parts behind it.
+
+The hash `sg:batch:ID` holds the `outline`, each block's `cells.N` and `requests.N`, and the results as `piece.K`,
+numbered as they finish; `pieces-of.N` lists a block's, and `block-of.K` names a piece's.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from pydantic_core import from_json, to_json
+
+from workers.jobs.lease import Lease, LeasedControl, LostError, Outcome, Part, SplitError
+from workers.jobs.scripts import batch_key
+
+if TYPE_CHECKING:
+    import polars as pl  # loaded by the first batch: it is slow to import, and must not be before a fork
+
+
+def _part(block: int, rows: list[int] | None, size: int, total: int) -> Part:
+    slot = f"{block}.{rows[0]}.{len(rows)}" if rows else str(block)
+    return Part(slot, "rows", to_json({"block": block, "rows": rows}).decode(), size / total)
+
+
+def _frame(lease: Lease, batch: str, field: str) -> "pl.DataFrame":
+    from workers.pricers.batches.frames import unpacked
+
+    if (data := lease.store.binary.hget(batch_key(batch), field)) is None:
+        raise LostError
+    return unpacked(data)
+
+
+def _unfinished(lease: Lease, summary: dict[str, Any]) -> list[Part]:
+    """Every block at first; after workers on other code take over, only the rows that have no result."""
+    batch, parts, first = lease.work.id, [], 1
+    listed = lease.store.redis.hmget(batch_key(batch), [f"pieces-of.{n}" for n in range(len(summary["blocks"]))])
+    for block, (size, pieces) in enumerate(zip(summary["blocks"], listed, strict=True)):
+        done = {row for piece in (pieces or "").split() for row in _frame(lease, batch, f"piece.{piece}")["row"]}
+        if left := size - len(done):
+            rows = [row for row in range(first, first + size) if row not in done] if done else None
+            parts.append(_part(block, rows, left, summary["rows"]))
+        first += size
+    return parts
+
+
+def run_batch(lease: Lease) -> Outcome:
+    summary, key = from_json(lease.work.payload), batch_key(lease.work.id)
+    done, failed, unconverged = (int(n or 0) for n in lease.store.redis.hmget(key, "done", "failed", "unconverged"))
+    if done < summary["rows"]:
+        raise SplitError(_unfinished(lease, summary))
+    counts = {"rows": done, "priced": done - failed, "failed": failed, "unconverged": unconverged}
+    return Outcome(to_json({**counts, "warnings": summary["warnings"], "results": f"/v1/jobs/{lease.work.id}/results"}))
+
+
+def run_rows(lease: Lease) -> Outcome:
+    from workers.pricers.batches.frames import packed
+    from workers.pricers.batches.stints import work_on
+
+    share, total = from_json(lease.work.payload), from_json(lease.work.parent_payload)["rows"]
+    block = _frame(lease, str(lease.work.parent), f"requests.{share['block']}")
+    results, shares = work_on(block, share["rows"], LeasedControl(lease), lease.store.settings.max_seconds)
+    tally = {
+        "block": share["block"],
+        "done": results.height,
+        "failed": results["price"].null_count(),
+        "unconverged": int((~results["converged"]).sum()),
+        "weight": results.height / total,
+    }
+    return Outcome(packed(results), rows=tally, more=[_part(share["block"], rows, len(rows), total) for rows in shares])
+
+
+HANDLERS = {"batch": run_batch, "rows": run_rows}

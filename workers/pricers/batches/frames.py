@@ -1,0 +1,73 @@
+"""How a block of requests and a piece of their results are laid out, in memory and in the store.
+
+A block has the column `row`, and a column for each field in use: `option.strike` holds numbers, and
+`option.strike=` holds anything else as JSON. The column `=` holds a whole request as JSON, and `fault` holds
+the reasons why a row could not be read.
+"""
+
+import io
+from typing import Any
+
+import polars as pl
+from pydantic_core import from_json
+
+from schemas.request import GREEKS
+
+AS_JSON = "="
+FAULT = "fault"
+ROW = "row"
+
+# A row priced by itself has its whole result or problem as JSON in `document`. The other columns serve tables.
+RESULT_COLUMNS = pl.Schema(
+    {
+        ROW: pl.UInt32,
+        "price": pl.Float64,
+        "error": pl.Float64,
+        "converged": pl.Boolean,
+        "method": pl.String,
+        **dict.fromkeys(GREEKS, pl.String),  # as JSON
+        "warnings": pl.String,
+        "problem": pl.String,
+        "document": pl.String,
+        "tolerance": pl.Float64,
+        "evaluations": pl.Int64,
+        "seconds": pl.Float64,
+        "maturity": pl.Float64,
+    }
+)
+
+
+def packed(frame: pl.DataFrame) -> bytes:
+    """Arrow's IPC format, which is stable and holds no code."""
+    buffer = io.BytesIO()
+    frame.write_ipc(buffer, compression="lz4")
+    return buffer.getvalue()
+
+
+def unpacked(data: bytes) -> pl.DataFrame:
+    return pl.read_ipc(io.BytesIO(data))
+
+
+def results_of(frame: pl.DataFrame) -> pl.DataFrame:
+    """With every result column, in order."""
+    return frame.select(
+        (pl.col(name) if name in frame else pl.lit(None)).cast(kind).alias(name)
+        for name, kind in RESULT_COLUMNS.items()
+    )
+
+
+def request_of(cells: dict[str, Any]) -> Any:
+    """One row of a block as the JSON that a client would post."""
+    if whole := cells.get(AS_JSON):
+        return from_json(whole, allow_inf_nan=True)
+    request: dict[str, Any] = {"option": {}, "model": {}}
+    for column, value in cells.items():
+        if value is None or column in (ROW, FAULT):
+            continue
+        if column.endswith(AS_JSON):
+            value = from_json(value, allow_inf_nan=True)
+        elif value.is_integer() and abs(value) < 2**53:
+            value = int(value)
+        part, _, name = column.removesuffix(AS_JSON).rpartition(".")
+        (request[part] if part else request)[name] = value
+    return request

@@ -1,0 +1,123 @@
+"""Working through a block's rows in short stints, so that finished rows are soon seen and slow ones block none.
+
+A stint prices rows for a quarter of a second, then divides the rest by what they have been costing.
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import polars as pl
+from pydantic_core import from_json, to_json
+
+from kernels.compiling import computing_clock
+from schemas.problem import Fault, Problem, RefusedError, problem
+from schemas.request import read_request
+from schemas.result import Result
+from workers.pricers.batches.frames import FAULT, RESULT_COLUMNS, ROW, request_of
+from workers.pricers.batches.vanillas import price_together
+from workers.pricers.choice import plan
+from workers.pricers.control import Control
+from workers.pricers.driver import drive
+
+STINT_SECONDS = 0.25
+SLOW_SECONDS = 1.0  # a row that turns out this slow starts again in a stint of its own
+MOST_SHARES = 16
+OUR_FAULT = problem(500, "this row failed on a fault of ours; the log has the details")
+log = logging.getLogger(__name__)
+
+
+class Stint(NamedTuple):
+    results: pl.DataFrame  # in input order
+    shares: list[list[int]]  # the rows still to do
+
+
+class _SlowRowError(Exception):
+    pass
+
+
+class _RowControl(Control):
+    """A row's own clock, under the batch's control."""
+
+    def __init__(self, batch: Control, *, has_company: bool) -> None:
+        super().__init__(batch.threads, batch.memory)
+        self._batch, self._has_company = batch, has_company
+        self.interruption: BaseException | None = None
+
+    def report(self) -> None:
+        try:
+            self._batch.report()
+        except BaseException as interruption:
+            self.interruption = interruption
+            raise
+        if self._has_company and self.elapsed() > SLOW_SECONDS:
+            raise _SlowRowError
+
+
+def _priced(result: Result) -> dict[str, Any]:
+    greeks = {name: to_json(value).decode() for name, value in result.greeks.items()}
+    summary = {name: getattr(result, name) for name in ("price", "error", "converged", "method")}
+    document = result.model_dump_json(exclude={"label"})
+    return {**summary, **greeks, "warnings": "; ".join(result.warnings) or None, "document": document}
+
+
+def _failed(found: Problem) -> dict[str, Any]:
+    return {"problem": found.detail, "document": found.model_dump_json()}
+
+
+def _outcome(cells: dict[str, Any], control: _RowControl, most_seconds: float, *, has_company: bool) -> dict[str, Any]:
+    try:
+        if faults := cells.get(FAULT):
+            first, *more = (Fault(**fault) for fault in from_json(f"[{faults}]"))
+            raise RefusedError(first.field, first.message, *more)
+        chosen = plan(read_request(request_of(cells)), most_seconds)
+        if has_company and chosen.seconds_with_greeks > STINT_SECONDS:
+            raise _SlowRowError
+        return _priced(drive(chosen, control))
+    except RefusedError as refusal:
+        return _failed(refusal.problem)
+    except Exception as failure:
+        if isinstance(failure, _SlowRowError) or failure is control.interruption:
+            raise
+        log.exception("a row failed", extra={"row": cells[ROW]})
+        return _failed(OUR_FAULT)
+
+
+def _shares(rows: list[int], seconds_each: float) -> list[list[int]]:
+    count = min(max(math.ceil(len(rows) * seconds_each / STINT_SECONDS), 1), MOST_SHARES, len(rows))
+    return [rows[len(rows) * k // count : len(rows) * (k + 1) // count] for k in range(count)]
+
+
+def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, most_seconds: float) -> Stint:
+    """One stint on these rows of a block, or on the whole of it."""
+    together = price_together(block, most_seconds) if rows is None else []
+    if rows is not None:
+        block = block.filter(pl.col(ROW).is_in(rows))
+    for priced in together:
+        block = block.join(priced.select(ROW), on=ROW, how="anti", maintain_order="left")
+    has_company = bool(together) or block.height > 1
+    done: list[dict[str, Any]] = []
+    slow: list[list[int]] = []
+    started = computing_clock()
+    for cells in block.iter_rows(named=True):
+        try:
+            own = _RowControl(control, has_company=has_company)
+            done.append({ROW: cells[ROW], **_outcome(cells, own, most_seconds, has_company=has_company)})
+        except _SlowRowError:
+            slow.append([cells[ROW]])
+        if computing_clock() - started > STINT_SECONDS or len(slow) >= MOST_SHARES:
+            break
+    seen = len(done) + len(slow)
+    seconds_each = (computing_clock() - started + STINT_SECONDS * len(slow)) / max(seen, 1)
+    results = pl.concat([*together, pl.DataFrame(done, schema=RESULT_COLUMNS)]).sort(ROW)
+    return Stint(results, [*_shares(block[ROW][seen:].to_list(), seconds_each), *slow])
+
+
+def warm_up() -> None:
+    """Compile or load the kernels that price rows together."""
+    words = {"option.type": "vanilla", "option.right": "put", "model.type": "black_scholes"}
+    cells = {f"{name}=": f'"{word}"' for name, word in words.items()}
+    numbers = {"option.strike": 1.0, "option.maturity": 1.0, "model.spot": 1.0, "model.volatility": 0.2}
+    kinds = {"option.exercise=": ['"european"', '"american"'], "greeks=": ['["delta"]', None]}
+    work_on(pl.DataFrame({ROW: [1, 2], **kinds, **cells, **numbers, "model.rate": 0.05}), None, Control(), math.inf)
