@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from tests.references import case
+from tests.services import Service, eventually
 from workers.pricers import price
+from workers.pricers.warm_up import compile_all
 
 MOST_SECONDS = 1.0  # of repeats, for one timing
 MOST_REPEATS = 200
@@ -70,3 +72,18 @@ def cheapest(name: str, settings: dict[str, Callable[[dict], float]]) -> tuple[s
     known = case("benchmark", name)
     request = known["request"]
     return next(item for item in settings.items() if abs(item[1](request) - known["price"]) <= request["tolerance"])
+
+
+def warm_service(folder: str, *flags: str, **settings: object) -> Service:
+    """`strikegrid serve`, once its processes have loaded their kernels and gone quiet."""
+    compile_all()
+    service = Service(folder, *flags, **settings)
+    family = service.family()
+
+    def is_quiet() -> bool:
+        before = sum(process.cpu_times().user for process in family if process.is_running())
+        time.sleep(1.5)
+        return sum(process.cpu_times().user for process in family if process.is_running()) - before < 0.1
+
+    eventually(is_quiet)
+    return service

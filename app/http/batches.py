@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import AsyncIterator
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
@@ -32,9 +33,9 @@ router = APIRouter(prefix="/v1", tags=["files"], responses=problems(422, 503))
 
 
 def _fingerprint(upload: Upload) -> str:
-    file = upload.files[0][1]
+    file: Any = upload.files[0][1]
     file.seek(0)
-    return digest(hashlib.file_digest(file, "sha256").digest(), to_json(sorted(upload.parameters.items())))  # type: ignore[arg-type]
+    return digest(hashlib.file_digest(file, "sha256").digest(), to_json(sorted(upload.parameters.items())))
 
 
 @router.post(

@@ -1,6 +1,6 @@
 """What routes take from a request: its body, its owner, and the parameters that several share."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 from http import HTTPStatus
 from typing import Annotated
 
@@ -29,7 +29,7 @@ def owner_of(request: Request) -> str:
     return str(request.scope.get("owner", ""))
 
 
-async def pieces_of(request: Request, limit: int) -> AsyncIterator[bytes]:
+async def pieces_of(request: Request, limit: int) -> AsyncGenerator[bytes, None]:
     """The body as it arrives, refused as soon as it is known to be too large."""
     announced = request.headers.get("content-length", "")
     size = 0

@@ -92,7 +92,10 @@ def file_body(examples: dict[str, Any], *settings: Any) -> dict[str, Any]:
     """For the OpenAPI document: a body that is any file, and the parameters that say how to read it."""
     form = {"type": "object", "properties": {"file": {"type": "string", "format": "binary"}}, "required": ["file"]}
     content = {
-        media: {"schema": {"type": "string"} if isinstance(value, str) else {}, "example": value}
+        media: {
+            "schema": {"type": "string"} if isinstance(value, str) else {},
+            "examples": {"sample": {"value": value}},
+        }
         for media, value in examples.items()
     }
     parameters = [

@@ -19,7 +19,7 @@ from app.tables.words import contract_of, word_of
 from schemas.base import shortened
 from schemas.problem import RefusedError
 from schemas.times import DAYS_PER_YEAR, read_valuation_date
-from workers.pricers.batches.frames import AS_JSON, FAULT, ROW, unpacked
+from workers.pricers.batches.frames import AS_JSON, FAULT, ROW
 
 NEEDED = ("option.maturity", "model.spot", "model.volatility")  # by a table of nothing but Black-Scholes vanillas
 NO_STYLE = "the table gives no exercise style, so its options are priced as European; set exercise=american if need be"
@@ -139,21 +139,18 @@ class Book:
             )
             if path in DATED:
                 texts = (
-                    cells.filter(cells.str.contains(r"\d[-/.] ?\d+[-/.]")).unique()
+                    cells.filter(cells.cast(pl.Float64, strict=False).is_null()).drop_nulls().unique()
                     for cells in table.column(positions[path])
                 )
                 items = (item.strip() for text in chain.from_iterable(texts) for item in text.split(LIST_SEPARATOR))
                 column.date_order = date_order(items, column.name, self.reading.date_order)
 
     def _requests(self, cells: pl.DataFrame) -> pl.DataFrame:
-        def text_at(position: int) -> pl.Series:
-            return cells[str(position)].str.strip_chars()
-
         columns: Columns = {}
         surplus = "has more cells than the header; a delimiter inside a cell needs quotes around the cell"
-        faults = [pl.when(pl.lit(cells[SURPLUS]).is_not_null()).then(pl.lit(fault_json("row", surplus)))]
+        faults: list[pl.Expr] = [pl.when(pl.lit(cells[SURPLUS]).is_not_null()).then(pl.lit(fault_json("row", surplus)))]
         for path, column in self.columns.items():
-            for name, values in column.read(text_at(self.layout.positions[path])).items():
+            for name, values in column.read(cells[str(self.layout.positions[path])]).items():
                 if name == FAULT:
                     faults.append(pl.lit(values))
                 elif name in columns:  # the type's column gave it too
@@ -167,9 +164,9 @@ class Book:
             block = _fill_in(block, self.given[path])
         is_complete = "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
         if self.layout.symbol is not None and not is_complete:
-            block = _fill_in(block, by_distinct(text_at(self.layout.symbol), contract_of, "option"))
-        for values in self.given.values():
-            block = _fill_in(block, values)
+            block = _fill_in(block, by_distinct(cells[str(self.layout.symbol)], contract_of, "option"))
+        for given in self.given.values():
+            block = _fill_in(block, given)
         no_rate = fault_json("model.rate", "is empty; write 0 for no interest, or set the parameter rate")
         block = block.with_columns(
             pl.concat_str(faults, separator=",", ignore_nulls=True).replace("", None).alias(FAULT)
@@ -196,7 +193,7 @@ class Book:
     def blocks(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """The cells and the requests of each block. `warnings` is complete after the last."""
         first, has_dates = 1, False
-        for cells in map(unpacked, self.table.blocks):
+        for cells in self.table.frames():
             cells = cells.with_row_index(ROW, first)
             first += cells.height
             requests = self._requests(cells)

@@ -46,7 +46,7 @@ def by_distinct(cells: pl.Series, read: Callable[[str], dict[str, Any]], field: 
                 path if isinstance(value, float) else path + AS_JSON: value
                 if isinstance(value, float)
                 else _json(value)
-                for path, value in read(text).items()
+                for path, value in read(text.strip()).items()
             }
         except ValueError as unreadable:
             message = unreadable.problem.errors[0].message if isinstance(unreadable, RefusedError) else str(unreadable)
@@ -57,6 +57,8 @@ def by_distinct(cells: pl.Series, read: Callable[[str], dict[str, Any]], field: 
             found[column][position] = entry
     if not found:
         return {}
+    if len(distinct) == 1 and not cells.null_count():
+        return {column: pl.Series(entries).new_from_index(0, len(cells)) for column, entries in found.items()}
     positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=None)
     return {column: pl.Series(entries).gather(positions) for column, entries in found.items()}
 
@@ -85,7 +87,7 @@ class Column:
         return bool(self.field.holds & {"number", "integer", "array"}) and self.field.path != "greeks"
 
     def read(self, cells: pl.Series) -> dict[str, pl.Series]:
-        """Trimmed cells as columns of a block. Plain numbers go together; other cells, one of each, go by hand."""
+        """Cells as columns of a block. Plain numbers go together; other cells, one of each, are parsed singly."""
         path, together = self.field.path, {}
         if "number" in self.field.holds and not self.in_days and self.scale == 1:
             numbers = numbers_of(cells, self.decimal, in_percent=self.in_percent)
@@ -103,7 +105,13 @@ class Column:
     def _numbers_in(self, cells: pl.Series) -> dict[str, float | None]:
         if not self.is_numeric and self.field.path not in DATED:
             return {}
-        items = without_missing(cells.unique()).drop_nulls().str.split(LIST_SEPARATOR).explode().str.strip_chars()
+        items = (
+            without_missing(cells.unique().str.strip_chars())
+            .drop_nulls()
+            .str.split(LIST_SEPARATOR)
+            .explode()
+            .str.strip_chars()
+        )
         return dict(zip(items, numbers_of(items, self.decimal, in_percent=self.in_percent), strict=True))
 
     def _fields_of(self, text: str) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import polars as pl
 
 from app.tables.fields import key_of
 from app.tables.table import LINE, SURPLUS, Table
-from workers.pricers.batches.frames import unpacked
 
 LAST_PRICE = re.compile(r"\s*Last: *(\d+(?:\.\d+)?)\s*")
 
@@ -22,8 +21,8 @@ def unfolded(table: Table) -> Table:
         return table
     shared, width = [*range(calls), strike], strike - calls
     header = [*(table.header[k] for k in shared), "symbol", *table.header[calls + 1 : strike], "right"]
-    rows = replace(table, header=header, blocks=[], rows=0)
-    for block in map(unpacked, table.blocks):
+    rows = replace(table, header=header, blocks=[], rows=0, size=0)
+    for block in table.frames():
         sides = []
         for right, first in (("call", calls), ("put", puts)):
             cells = [*(pl.col(str(k)) for k in (*shared, *range(first, first + width))), pl.lit(right)]

@@ -3,6 +3,7 @@
 import csv
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
 
 import polars as pl
@@ -13,19 +14,25 @@ from schemas.problem import RefusedError
 DELIMITERS = ",;\t|"
 BLOCK_CHARACTERS = 2**20
 LONGEST_LINE = MAX_BODY_BYTES  # a row is one request
-RECORDS = pl.List(pl.String)
 
 csv.field_size_limit(LONGEST_LINE)
 
 
-def lines_of(stream: IO[str]) -> list[str]:
-    """The next block of whole lines, without their ends."""
+def _whole_lines(stream: IO[str]) -> str:
+    """The next block, with plain line ends between its lines."""
     text = stream.read(BLOCK_CHARACTERS)
     rest = stream.readline(LONGEST_LINE)
     if len(rest) == LONGEST_LINE:
         raise RefusedError("body", f"has a line longer than {LONGEST_LINE / 2**20:g} MB", status=413)
-    *whole, last = (text + rest).replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    return [*whole, last] if last else whole
+    return (text + rest).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _split(text: str) -> list[str]:
+    return text.removesuffix("\n").split("\n") if text else []
+
+
+def lines_of(stream: IO[str]) -> list[str]:
+    return _split(_whole_lines(stream))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -33,8 +40,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _quoted_records(lines: deque[str], stream: IO[str], delimiter: str) -> Iterator[list[str]]:
-    """Records, until the lines run out between two. A quote that is never closed spoils its own line only."""
+def _quoted_records(lines: deque[str], count: int, stream: IO[str], delimiter: str) -> Iterator[list[str]]:
+    """The records that start in so many lines. A quote that is never closed spoils its own line only."""
     taken: list[str] = []
 
     def feed() -> Iterator[str]:
@@ -44,7 +51,6 @@ def _quoted_records(lines: deque[str], stream: IO[str], delimiter: str) -> Itera
             if not lines:
                 lines.extend(lines_of(stream))
 
-    count = len(lines)
     while count > 0:
         reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
@@ -58,22 +64,47 @@ def _quoted_records(lines: deque[str], stream: IO[str], delimiter: str) -> Itera
             count -= 1
 
 
-def blocks_of(stream: IO[str], delimiter: str) -> Iterator[pl.Series]:
-    """Each block is a list of cells for each record."""
-    waiting: deque[str] = deque()
-    while lines := list(waiting) or lines_of(stream):
-        waiting.clear()
-        series = pl.Series(lines, dtype=pl.String)
-        if series.str.contains('"', literal=True).any():
-            waiting.extend(lines)
-            records = list(_quoted_records(waiting, stream, delimiter))
-            _check_width(max(map(len, records)))
-            yield pl.DataFrame([(record,) for record in records], {"cells": RECORDS}, orient="row").to_series()
-        else:
-            _check_width(series.str.count_matches(delimiter, literal=True).max())
-            yield series.str.split(delimiter)
+class Records:
+    """A stream's records, a block at a time."""
+
+    def __init__(self, stream: IO[str], delimiter: str) -> None:
+        self._stream, self._delimiter = stream, delimiter
+        self._waiting: deque[str] = deque()
+
+    def top(self, count: int) -> list[list[str]]:
+        """About this many records from the start, where the header is."""
+        self._waiting.extend(lines_of(self._stream))
+        return self._parsed(min(count, len(self._waiting)))
+
+    def _parsed(self, lines: int) -> list[list[str]]:
+        records = list(_quoted_records(self._waiting, lines, self._stream, self._delimiter))
+        _check_width(max(map(len, records), default=0))
+        return records
+
+    def _regular(self, text: str, width: int) -> pl.DataFrame | None:
+        """The quick way, for a block with no quotes whose every line has the header's cells."""
+        lines = text.count("\n") + (not text.endswith("\n"))
+        if '"' in text or text.count(self._delimiter) != lines * (width - 1) or not text[:1].isprintable():
+            return None
+        with suppress(pl.exceptions.PolarsError):
+            schema = dict.fromkeys(map(str, range(width)), pl.String)
+            cells = pl.read_csv(
+                text.encode(), has_header=False, separator=self._delimiter, quote_char=None, schema=schema
+            )
+            return cells if cells.height == lines else None
+        return None
+
+    def rest(self, width: int) -> Iterator[pl.DataFrame | list[list[str]]]:
+        """Each block as columns named by position, or as records of any length."""
+        while text := "".join(line + "\n" for line in self._waiting) or _whole_lines(self._stream):
+            self._waiting.clear()
+            if (cells := self._regular(text, width)) is not None:
+                yield cells
+            else:
+                self._waiting.extend(_split(text))
+                yield self._parsed(len(self._waiting))
 
 
-def _check_width(cells: object) -> None:
-    if isinstance(cells, int) and cells > MAX_TABLE_COLUMNS:
+def _check_width(cells: int) -> None:
+    if cells > MAX_TABLE_COLUMNS:
         raise RefusedError("body", f"has more than {MAX_TABLE_COLUMNS} columns", status=413)

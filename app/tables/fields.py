@@ -1,6 +1,7 @@
 """The fields that a column can fill, read from the schemas, and the names that people give them."""
 
 import re
+from collections.abc import Sequence
 from difflib import SequenceMatcher
 from functools import cache
 from typing import Any, NamedTuple, get_args
@@ -98,8 +99,9 @@ def names() -> dict[str, tuple[list[str], int]]:
     return known
 
 
-def header_score(record: Any) -> int:
-    return len({key for name in record if (key := key_of(name)[0]) in names() and len(key) + (len(record) > 2) > 1})
+def header_score(record: Sequence[str]) -> int:
+    """How many fields a record names."""
+    return len(names().keys() & {key_of(name)[0] for name in record if not name[:1].isdigit()})
 
 
 def misspelling_of(key: str, paths: list[str]) -> str | None:

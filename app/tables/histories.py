@@ -20,7 +20,6 @@ from kernels.arrays import Floats
 from schemas.base import shortened
 from schemas.limits import MAX_ASSETS
 from schemas.problem import RefusedError
-from workers.pricers.batches.frames import unpacked
 
 # Of each list, the first name that a file has is used.
 DATE_NAMES = ("date", "datetime", "timestamp", "dates", "day", "time", "data", "datum", "tradedate", "week", "month")
@@ -77,7 +76,7 @@ class Histories:
 
     def __init__(self, table: Table, name: str, reading: Reading) -> None:
         self.table, self.name, self.reading, self.warnings = table, name, reading, list(table.warnings)
-        self.rows = pl.concat(map(unpacked, table.blocks)).with_columns(pl.exclude(LINE).str.strip_chars())
+        self.rows = pl.concat(table.frames()).with_columns(pl.exclude(LINE).str.strip_chars())
         if (ragged := self.rows.filter(pl.col(SURPLUS).is_not_null())).height:
             raise RefusedError("body", f"line {ragged[LINE][0]} has more cells than the header")
         self.names, ignored = list(table.header), listed(reading.ignore)
@@ -194,7 +193,7 @@ def json_histories(stream: IO[str], reading: Reading) -> tuple[list[History] | T
         if found.null_count():
             raise RefusedError("dates", f"entry [{found.is_null().arg_max()}] is not a date")
         days = found.to_numpy()
-    histories = []
+    histories: list[History] = []
     for name, prices in _columns_of(document.pop("prices", lists), names, dates).items():
         name = shortened(name)
         if not all(

@@ -47,10 +47,11 @@ def _by_pattern(cells: pl.Series, mark: str, *, in_percent: bool) -> pl.Series:
 
 
 def numbers_of(cells: pl.Series, mark: str, *, in_percent: bool = False) -> pl.Series:
-    """Trimmed cells as finite doubles; null where a cell is no number."""
-    values = cells.cast(pl.Float64, strict=False)
-    if mark != "." or in_percent or values.null_count() > cells.null_count():
-        values = _by_pattern(cells, mark, in_percent=in_percent)
+    """Cells as finite doubles; null where a cell is no number."""
+    swapped = cells.str.replace_many([",", "."], [".", ","]) if mark == "," else cells
+    values = swapped.cast(pl.Float64, strict=False)
+    if in_percent or values.null_count() > cells.null_count():
+        values = _by_pattern(cells.str.strip_chars(), mark, in_percent=in_percent)
     return values if values.is_finite().all() else values.set(~values.is_finite().fill_null(True), None)
 
 

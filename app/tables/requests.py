@@ -25,7 +25,7 @@ Json = dict[str, Any]
 
 def _as_columns(request: Json) -> Json | None:
     """A request that has only the fields of a plain vanilla is spread over columns, to be priced with its like."""
-    cells = {}
+    cells: Json = {}
     for part, content in request.items():
         is_nested = part in ("option", "model") and type(content) is dict
         for name, value in content.items() if is_nested else [] if part == "label" else [(part, content)]:

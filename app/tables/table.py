@@ -11,13 +11,13 @@ import polars as pl
 from pydantic_core import to_json
 
 from app.tables import workbook
-from app.tables.delimited import DELIMITERS, RECORDS, blocks_of, lines_of, split_line
+from app.tables.delimited import DELIMITERS, Records, lines_of, split_line
 from app.tables.reading import Reading
 from app.tables.text import Text, open_text
 from schemas.base import shortened
 from schemas.limits import MAX_BATCH_ROWS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 from schemas.problem import RefusedError
-from workers.pricers.batches.frames import packed
+from workers.pricers.batches.frames import packed, unpacked
 
 Score = Callable[[Sequence[str]], int]  # how much a record looks like the header; 0 for not at all
 HEADER_WITHIN = 300  # records
@@ -26,6 +26,9 @@ MOST_SHEETS = 20
 BLOCK_CELLS = 250_000
 BLOCK_ROWS = 25_000
 LINE, SURPLUS = "line", "surplus"  # a block's other columns are its cells, named by position
+NO_SURPLUS = pl.lit(None, pl.String).alias(SURPLUS)
+UNPACKED_BYTES = 2**26  # of a table; the blocks beyond are kept compressed
+BYTES_PER_CELL = 16
 NO_HEADER = "has no header row that names its columns"
 
 
@@ -44,24 +47,31 @@ class Table:
     dialect: Dialect
     titles: list[list[str]] = field(default_factory=list)  # the records above the header
     warnings: list[str] = field(default_factory=list)
-    blocks: list[bytes] = field(default_factory=list)  # packed, since a million rows of text are large
+    blocks: list[pl.DataFrame | bytes] = field(default_factory=list)
     rows: int = 0
+    size: float = 0
 
     def add(self, cells: pl.DataFrame) -> None:
         self.rows += cells.height
+        self.size += cells.estimated_size() + BYTES_PER_CELL * cells.height * cells.width
         check_rows(self.rows)
         if self.rows * len(self.header) > MAX_TABLE_CELLS:
             raise RefusedError("body", f"has more than {MAX_TABLE_CELLS:,} cells", status=413)
         if cells.height:
-            self.blocks.append(packed(cells))
+            self.blocks.append(cells if self.size < UNPACKED_BYTES else packed(cells))
+
+    def frames(self) -> Iterator[pl.DataFrame]:
+        return (unpacked(block) if isinstance(block, bytes) else block for block in self.blocks)
 
     def column(self, position: int) -> Iterator[pl.Series]:
-        """Its cells, trimmed, a block at a time."""
+        """Its cells, a block at a time."""
+        name = str(position)
         for block in self.blocks:
-            yield pl.read_ipc(io.BytesIO(block), columns=[str(position)]).to_series().str.strip_chars()
+            yield (pl.read_ipc(io.BytesIO(block), columns=[name]) if isinstance(block, bytes) else block)[name]
 
     def distinct(self, position: int) -> pl.Series:
-        return pl.concat([cells.unique() for cells in self.column(position)]).unique().drop_nulls()
+        """Its different cells, trimmed."""
+        return pl.concat([cells.unique() for cells in self.column(position)]).fill_null("").str.strip_chars().unique()
 
 
 def check_rows(rows: int) -> None:
@@ -89,17 +99,28 @@ def _delimiter(stream: IO[str], score: Score) -> str:
     return max((mark for mark in merits if merits[mark][0]), key=merits.__getitem__, default="\t")
 
 
-def _cells(records: pl.Series, width: int, first_line: int) -> Iterator[pl.DataFrame]:
-    """Records as columns, without the blank ones. `surplus` holds any cells beyond the header's."""
-    record, step = pl.col("record"), min(max(BLOCK_CELLS // width, 1), BLOCK_ROWS)
-    frame = records.alias("record").to_frame().with_row_index(LINE, first_line)
-    frame = frame.filter(record.list.join("").str.strip_chars() != "")
-    for rows in frame.iter_slices(step):
-        surplus = pl.lit(None, pl.String)
-        if (rows["record"].list.len() > width).any():
-            surplus = record.list.slice(width).list.join(" ").str.strip_chars().replace("", None)
-        cells = (record.list.get(k, null_on_oob=True).alias(str(k)) for k in range(width))
-        yield rows.select(LINE, surplus.alias(SURPLUS), *cells)
+def _as_columns(records: list[list[str]], width: int) -> Iterator[pl.DataFrame]:
+    """`surplus` holds any cells beyond the header's."""
+    names, step = [*map(str, range(width)), SURPLUS], max(BLOCK_CELLS // width, 1)
+    for start in range(0, len(records), step):
+        rows = [
+            [*record[:width], *[""] * (width - len(record)), "".join(record[width:]).strip() or None]
+            for record in records[start : start + step]
+        ]
+        yield pl.DataFrame(dict(zip(names, zip(*rows, strict=True), strict=True)), dict.fromkeys(names, pl.String))
+
+
+def _numbered(blocks: Iterable[pl.DataFrame | list[list[str]]], width: int, line: int) -> Iterator[pl.DataFrame]:
+    """With each row's line in the file, and without the blank ones."""
+    for block in blocks:
+        for cells in _as_columns(block, width) if isinstance(block, list) else [block.with_columns(NO_SURPLUS)]:
+            cells = cells.with_row_index(LINE, line)
+            line += cells.height
+            is_blank = pl.repeat(True, cells.height, eager=True)
+            for name in cells.columns[1:]:
+                if is_blank.any():
+                    is_blank &= (cells[name].str.strip_chars() == "").fill_null(True)
+            yield from cells.filter(~is_blank).iter_slices(min(max(BLOCK_CELLS // width, 1), BLOCK_ROWS))
 
 
 def _has_unnamed_index(header: list[str], below: list[list[str]]) -> bool:
@@ -107,22 +128,20 @@ def _has_unnamed_index(header: list[str], below: list[list[str]]) -> bool:
     return bool(below) and all(len(row) == len(header) + 1 and row[0] == str(k) for k, row in enumerate(below, 1))
 
 
-def _from_records(blocks: Iterator[pl.Series], dialect: Dialect, score: Score) -> Table | None:
-    first = next(blocks, pl.Series([], dtype=RECORDS))
-    top = first[:HEADER_WITHIN].to_list()
+def _from_records(stream: IO[str], dialect: Dialect, score: Score) -> Table | None:
+    records = Records(stream, dialect.delimiter)
+    top = records.top(HEADER_WITHIN)
     best, position = _best_header(top, score)
     if not best:
         return None
     header = [name.lstrip("\ufeff").strip() for name in top[position]]
     if _has_unnamed_index(header, [row for row in top[position + 1 :] if any(row)]):
         header.insert(0, "")
-    table, line = Table(header, dialect, top[:position]), position + 2
-    for records in chain([first[position + 1 :]], blocks):
-        for cells in _cells(records, len(header), line):
-            # A statement stacks sections, whose rows say which they belong to and whether they are data.
-            is_data = (pl.col("0") == header[0]) & (pl.col("1") == "Data")
-            table.add(cells.filter(is_data) if header[1:2] == ["Header"] else cells)
-        line += len(records)
+    table = Table(header, dialect, top[:position])
+    for cells in _numbered(chain([top[position + 1 :]], records.rest(len(header))), len(header), position + 2):
+        # A statement stacks sections, whose rows say which they belong to and whether they are data.
+        is_data = (pl.col("0") == header[0]) & (pl.col("1") == "Data")
+        table.add(cells.filter(is_data) if header[1:2] == ["Header"] else cells)
     if header[1:2] == ["Header"]:
         table.warnings.append(f"only the Data rows of the section '{shortened(header[0])}' were read")
     return table
@@ -141,7 +160,7 @@ def _from_workbook(file: IO[bytes], sheet: str | None, score: Score) -> Table | 
             if sheet and names[position] != sheet:
                 position = names.index(sheet)
                 continue
-            table = _from_records(blocks_of(open_text(text, "utf-8").stream, ","), Dialect(is_workbook=True), score)
+            table = _from_records(open_text(text, "utf-8").stream, Dialect(is_workbook=True), score)
         if table and len(names) > 1 and not sheet:
             table.warnings.append(f"of {len(names)} sheets, '{names[position]}' was read; set sheet for another")
         if table or sheet or (position := position + 1) == len(names):
@@ -159,11 +178,11 @@ def from_objects(objects: Iterable[Any], names: list[str]) -> Table:
         return written.encode(errors="replace").decode()
 
     table, rest = Table([text(name) for name in names], Dialect()), iter(objects)
-    while some := [([text(one.get(name)) for name in names],) for one in islice(rest, BLOCK_CELLS // len(names))]:
-        for cells in _cells(
-            pl.DataFrame(some, {"record": RECORDS}, orient="row").to_series(), len(names), table.rows + 1
-        ):
-            table.add(cells)
+    blocks = iter(
+        lambda: [[text(one.get(name)) for name in names] for one in islice(rest, BLOCK_CELLS // len(names))], []
+    )
+    for cells in _numbered(blocks, len(names), 1):
+        table.add(cells)
     return table
 
 
@@ -178,7 +197,7 @@ def read_table(file: IO[bytes], text: Text | None, reading: Reading, score: Scor
         table = _from_workbook(file, reading.sheet, score)
     else:
         dialect = Dialect(reading.delimiter or _delimiter(text.stream, score), has_mark=text.encoding != "utf-8")
-        table = _from_records(blocks_of(text.stream, dialect.delimiter), dialect, score)
+        table = _from_records(text.stream, dialect, score)
     if table is None:
         raise RefusedError("body", f"{NO_HEADER}, such as {example}")
     if not table.rows:

@@ -4,6 +4,7 @@ The library holds a whole sheet in memory, and a tiny file can describe a vast o
 """
 
 import csv
+import io
 import json
 import re
 import resource
@@ -12,6 +13,8 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, time
 from typing import IO
@@ -21,7 +24,9 @@ from schemas.limits import MAX_BATCH_BYTES, MAX_UNPACKED_BYTES
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and ods; xls
 MOST_MEMORY = 950 * 10**6
 MOST_SECONDS = 300
-UNREADABLE = 2  # an exit code
+UNREADABLE, TOO_LARGE = 2, 3  # exit codes
+PIECE_BYTES = 2**20
+ERROR_CELL = re.compile(rb'(<(?:\w+:)?c [^>]*?)t="e"')
 THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -65,6 +70,31 @@ def _text_of(cell: object) -> object:
     return cell.isoformat() if isinstance(cell, date) else str(cell).lower() if isinstance(cell, bool) else cell
 
 
+def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """Of a member, each ending where a tag does."""
+    rest = b""
+    with archive.open(name) as member:
+        while piece := member.read(PIECE_BYTES):
+            whole, end, rest = (rest + piece).rpartition(b">")
+            yield whole + end
+    yield rest
+
+
+def _with_errors_as_text(path: str) -> IO[bytes]:
+    """The library reads #N/A as an empty cell, which would then silently take a default."""
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        if any(b't="e"' in piece for name in sheets for piece in _pieces(archive, name)):
+            mended = io.BytesIO()
+            with zipfile.ZipFile(mended, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+                for name in archive.namelist():
+                    with copy.open(name, "w") as member:
+                        member.writelines(ERROR_CELL.sub(rb'\1t="str"', piece) for piece in _pieces(archive, name))
+            mended.seek(0)
+            return mended
+    return open(path, "rb")
+
+
 def _write_sheet(path: str, position: int) -> int:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -73,11 +103,11 @@ def _write_sheet(path: str, position: int) -> int:
         with suppress(ValueError, OSError):  # already lower, or not known to this system
             resource.setrlimit(kind, (most, most))
     try:
-        book = CalamineWorkbook.from_path(path)
+        book = CalamineWorkbook.from_filelike(_with_errors_as_text(path))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
         sheet = book.get_sheet_by_name(names[position])
-    except (CalamineError, IndexError, OSError):
-        return UNREADABLE
+    except (CalamineError, IndexError, OSError, RuntimeError, EOFError, zlib.error) as failure:
+        return TOO_LARGE if "limit exceeded" in str(failure) else UNREADABLE
     with open(sys.stdout.fileno(), "w", encoding="utf-8", errors="replace", newline="", closefd=False) as output:
         if sheet.height:
             csv.writer(output).writerows(map(_text_of, row) for row in sheet.iter_rows())

@@ -16,6 +16,7 @@ from app.tables.table import Dialect
 
 PIECE_BYTES = 2**20
 FORMULA = r"^[\t\r]|^\s*[=+@＝＋－＠-]"
+HARMLESS = (("0", ":"), ("A", "~"))  # text between these starts with a digit or a letter
 NUMBER = r"^\s*(?:-|[+-][\d.,]*\d(?:[eE][+-]?\d+)? ?%?)$"
 SPREADSHEET_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d{1,2})?")  # 007 and long ids stay text
 ISO_DATE = re.compile(r"(?:19|20|21)\d\d-\d\d-\d\d")
@@ -64,8 +65,10 @@ class Csv(Writer):
 
     def _lines(self, rows: pl.DataFrame) -> bytes:
         def as_text(cells: pl.Series) -> pl.Series:
-            if (cells == "").any():
-                cells = cells.replace("", None)  # or it would be written ""
+            lowest, highest = str(cells.min() or ""), str(cells.max() or "")
+            if any(first <= lowest and highest < last for first, last in HARMLESS):
+                return cells
+            cells = cells.replace("", None)  # or it would be written ""
             if not (is_suspect := cells.str.contains(FORMULA)).any():
                 return cells
             return (
@@ -75,7 +78,7 @@ class Csv(Writer):
             )
 
         buffer = io.BytesIO()
-        rows.with_columns(as_text(cells) for cells in rows if cells.dtype == pl.String).write_csv(
+        rows.with_columns(as_text(cells) for cells in rows if cells.dtype == pl.String and cells.count()).write_csv(
             buffer, include_header=False, separator=self._dialect.delimiter, decimal_comma=self._dialect.decimal == ","
         )
         return buffer.getvalue()

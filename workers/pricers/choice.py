@@ -17,6 +17,7 @@ from workers.pricers.registry import PRICERS
 DEFAULT_TOLERANCE = 1e-6  # of the underlying's size
 COARSE_TOLERANCE = 1e-4
 PRICES_PER_GREEK = 3
+UNRIVALLED_SECONDS = 1e-4  # less than it takes to ask the other pricers
 PricerType = type[Pricer[Any]]
 
 
@@ -66,8 +67,8 @@ def _able(task: Task[Any], method: str) -> list[tuple[float, PricerType]]:
     able: list[tuple[float, PricerType]] = []
     for pricer in pricers_of(task.option.type, method):
         if not isinstance(cost := pricer.assess(task), Objection):
-            if pricer.has_exact_greeks:
-                return [(cost, pricer)]  # a formula: nothing is cheaper or closer
+            if pricer.has_exact_greeks or (pricer.is_bounded and cost < UNRIVALLED_SECONDS):
+                return [(cost, pricer)]
             able.append((cost, pricer))
     return sorted(able, key=lambda entry: entry[0])
 

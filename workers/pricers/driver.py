@@ -78,6 +78,11 @@ class _Race:
         return min(self.attempts, key=lambda attempt: attempt.estimate.error)
 
     def run(self) -> None:
+        if self.plan.is_bounded and len(self.plan.pricers) == 1:  # too quick for turns, progress or a budget
+            self.attempts.append(attempt := Attempt(self.plan.pricers[0](self.task, self.control)))
+            while attempt.estimate.error > self.task.tolerance and not attempt.has_ended:
+                attempt.advance()
+            return
         try:
             for attempt in _turns(self.plan, self.control, self.attempts, self.budget):
                 if self.control.deadline == math.inf and not attempt.pricer.is_bounded and self._has_an_answer():

@@ -26,7 +26,11 @@ def estimated(*contents, **parameters):
 WIDE = lines("Date,A,B", lambda d, a, b: f"{d},{a},{b}")
 ONE_ASSET = {
     "Nasdaq": lines("Date, Close/Last, Volume, Open", lambda d, a, b: f"{d:%m/%d/%Y}, ${a}, 100, ${b}", -1),
-    "Investing": lines('"Date","Price","Open","Vol.","Change %"', lambda d, a, b: f'"{d:%m/%d/%Y}","{a:,.2f}","{b}","0.00K","-0.43%"', -1),
+    "Investing": lines(
+        '"Date","Price","Open","Vol.","Change %"',
+        lambda d, a, b: f'"{d:%m/%d/%Y}","{a:,.2f}","{b}","0.00K","-0.43%"',
+        -1,
+    ),
     "Stooq": lines("Data;Otwarcie;Zamkniecie;Wolumen", lambda d, a, b: f"{d};{b};{a};0".replace(".", ",")),
     "Yahoo": lines("Date,Close,Adj Close", lambda d, a, b: f"{d:%d-%m-%Y},{b},{a}"),
     "a list": json.dumps(PRICES[:, 0].tolist()),
@@ -37,11 +41,19 @@ TWO_ASSETS = {
     "titled": "Closing prices\n\n" + WIDE,
     "unnamed dates": WIDE.removeprefix("Date"),
     "long": lines("date,ticker,close", lambda d, a, b: f"{d},A,{a}\n{d},B,{b}", -1),
-    "yfinance": lines("Price,Close,Close,High,High\nTicker,A,B,A,B\nDate,,,,", lambda d, a, b: f"{d} 00:00:00-05:00,{a},{b},1,1"),
-    "xlsx": workbook(prices=[["Date", "A", "B"], *([day, *row] for day, row in zip(DAYS, PRICES.tolist(), strict=True))]),
-    "JSON by asset": json.dumps({"dates": list(map(str, DAYS)), "prices": dict(zip("AB", PRICES.T.tolist(), strict=True))}),
+    "yfinance": lines(
+        "Price,Close,Close,High,High\nTicker,A,B,A,B\nDate,,,,", lambda d, a, b: f"{d} 00:00:00-05:00,{a},{b},1,1"
+    ),
+    "xlsx": workbook(
+        prices=[["Date", "A", "B"], *([day, *row] for day, row in zip(DAYS, PRICES.tolist(), strict=True))]
+    ),
+    "JSON by asset": json.dumps(
+        {"dates": list(map(str, DAYS)), "prices": dict(zip("AB", PRICES.T.tolist(), strict=True))}
+    ),
     "JSON by date": json.dumps({"assets": ["A", "B"], "prices": PRICES.tolist()}),
-    "JSON records": json.dumps([{"date": str(d), "A": a, "B": b} for d, (a, b) in zip(DAYS, PRICES.tolist(), strict=True)]),
+    "JSON records": json.dumps(
+        [{"date": str(d), "A": a, "B": b} for d, (a, b) in zip(DAYS, PRICES.tolist(), strict=True)]
+    ),
 }
 
 

@@ -290,3 +290,28 @@ def test_rows_priced_together_match_requests_priced_alone():
         alone = price(request).model_dump()
         assert row.keys() == {"row", *alone} and row["greeks"] == pytest.approx(alone["greeks"], rel=1e-8)
         assert all(row[name] == alone[name] for name in ("label", "tolerance", "method", "details", "converged"))
+
+
+def test_a_workbooks_error_cell_is_not_taken_for_an_empty_one():
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, [*TYPED[0], "dividend_yield"])
+        sheet.write_row(1, 0, TYPED[1])
+        sheet.write_formula(1, 8, "=NA()", None, "#N/A")
+    assert rows_of(file.getvalue())[0]["problem"]["detail"] == "column 'dividend_yield': '#N/A' is not a number"
+
+
+def test_americans_priced_together_match_those_priced_alone():
+    rates = [{"rate": 0.05}, {"rate": -0.01, "dividend_yield": -0.03}]  # the second has two boundaries
+    option = REQUESTS[1]["option"] | {"exercise": "american"}
+    requests = [{"option": option, "model": REQUESTS[1]["model"] | rate} for rate in rates]
+    for row, request in zip(rows_of(json.dumps(requests)), requests, strict=True):
+        alone = price(request | {"method": "conv"})
+        assert row["converged"] and abs(row["price"] - alone.price) <= row["error"] + alone.error
+
+
+def test_a_short_line_does_not_hide_a_long_one_deep_in_a_file():
+    good = "a,call,100,1,100,0.2,0,european\n"
+    rows = rows_of(f"{HEADER}\n{good * 500}a,call,100,1,100,0.2,0\na,call,1,000,1,100,0.2,0,european\n{good}")
+    assert [row["line"] for row in rows if "problem" in row] == [503] and len(rows) == 503

@@ -13,7 +13,7 @@ from tests.files import CLEAN, CLEAN_PRICES, output, rows_of
 
 HOSTILE = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", " =HYPERLINK(1)", "<r><t>x</t></r>", "007", "{=A1}"]
 LABELLED = "label,right,strike,maturity,spot,volatility,rate,=note\n" + "".join(
-    f"{label},call,100,1,100,0.2,-0.01,{label}\n" for label in HOSTILE
+    f'"{label}",call,100,1,100,0.2,-0.01,"{label}"\n' for label in HOSTILE
 )
 
 

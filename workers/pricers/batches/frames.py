@@ -25,7 +25,7 @@ RESULT_COLUMNS = pl.Schema(
         "error": pl.Float64,
         "converged": pl.Boolean,
         "method": pl.String,
-        **dict.fromkeys(GREEKS, pl.String),  # as JSON
+        **{str(name): pl.String() for name in GREEKS},  # as JSON
         "warnings": pl.String,
         "problem": pl.String,
         "document": pl.String,

@@ -18,6 +18,7 @@ from schemas.problem import RefusedError
 from schemas.request import GREEKS, read_request
 from workers.pricers.batches.frames import AS_JSON, ROW, request_of, results_of
 from workers.pricers.choice import DEFAULT_TOLERANCE
+from workers.pricers.exercise_boundary.arrays import price_americans
 
 SMALLEST_DEVIATION = 1e-6
 NUMBERS = ("model.spot", "option.strike", "option.maturity", "model.rate", "model.dividend_yield", "model.volatility")
@@ -101,9 +102,18 @@ def _europeans(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _americans(rows: pl.DataFrame) -> pl.DataFrame:
+    price, error, evaluations = price_americans(*_options(rows), rows["tolerance"].to_numpy())
+    return rows.with_columns(price=price, error=error, evaluations=evaluations)
+
+
 def _by_kind(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     is_american = pl.col("option.exercise=").eq_missing(_quoted("american"))
-    for kind, method, pricer in ((~is_american, "closed_form", _europeans),):
+    kinds = (
+        (~is_american, "closed_form", _europeans),
+        (is_american & (pl.col("wanted") == ""), "exercise_boundary", _americans),
+    )
+    for kind, method, pricer in kinds:
         is_allowed = pl.col("method=").is_in([_quoted("auto"), _quoted(method)]).fill_null(True)
         if (chosen := rows.filter(kind, is_allowed)).height:
             started = computing_clock()
