@@ -7,12 +7,13 @@ import sys
 from contextlib import closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app.commands.failure import fail, read_settings
+from app.commands.failure import REFUSED, fail, read_settings
 from app.processes.embedded_store import embedded_store
 from app.processes.logs import start_logging
 from app.processes.supervisor import Child, python_child, supervise
@@ -37,11 +38,14 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listen(host: str, port: int, *, may_be_open: bool) -> socket.socket:
     """Bound here, so that a port in use is reported at once and clients wait while a front end restarts."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=BACKLOG)
+        address = str(socket.getaddrinfo(host or None, port, family, flags=socket.AI_PASSIVE)[0][4][0])
+        if not (may_be_open or read_settings().keys or ip_address(address).is_loopback):
+            fail(f"anyone who can reach {address} could use it; set STRIKEGRID_API_KEYS, or pass --allow-no-keys", REFUSED)
+        return socket.create_server((address, port), family=family, backlog=BACKLOG)
     except OSError as failure:
         fail(f"cannot listen on {host}:{port}: {(failure.strerror or str(failure)).partition(' (')[0]}")
 

@@ -4,9 +4,11 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.http import batches, implied_volatility, jobs, prices, service, surfaces
+from app.http import batches, implied_volatility, jobs, metrics, prices, service, surfaces
+from app.http.access import Access
 from app.http.description import describe
 from app.http.replies import answer_with_problems
 from workers.jobs.front import Front
@@ -30,8 +32,14 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    for module in (prices, jobs, batches, surfaces, implied_volatility, service):
+    for module in (prices, jobs, batches, surfaces, implied_volatility, service, metrics):
         app.include_router(module.router)
     answer_with_problems(app)
-    app.openapi = lambda: describe(app)  # type: ignore[method-assign]
+    app.add_middleware(Access, settings=settings)
+    if settings.origins:
+        app.add_middleware(
+            CORSMiddleware, allow_origins=settings.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
+        )
+    app.add_middleware(metrics.Counting)
+    app.openapi = lambda: describe(app, needs_key=bool(settings.keys))  # type: ignore[method-assign]
     return app

@@ -8,6 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from app.http.access import GUARDED
 from app.http.replies import PROBLEM_TYPE
 from schemas.problem import Problem
 
@@ -31,11 +32,22 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
 
-def describe(app: FastAPI) -> dict[str, Any]:
+def _describe_access(document: dict[str, Any], *, needs_key: bool) -> None:
+    refusals = {str(status): reply for status, reply in problems(401 if needs_key else 403, 429).items()}
+    if needs_key:
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, operations in document["paths"].items():
+        for operation in operations.values() if path.startswith(GUARDED) else ():
+            operation["responses"] |= refusals
+            operation |= {"security": [{"key": []}]} if needs_key else {}
+
+
+def describe(app: FastAPI, *, needs_key: bool) -> dict[str, Any]:
     if app.openapi_schema is None:
         document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
         _, found = models_json_schema([(schema, "validation") for schema in _described], ref_template=REFERENCE)
         components = document.setdefault("components", {})
         components["schemas"] = found["$defs"] | components.get("schemas", {})
+        _describe_access(document, needs_key=needs_key)
         app.openapi_schema = document
     return app.openapi_schema

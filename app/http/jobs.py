@@ -44,4 +44,4 @@ async def follow_job(http: Request, id: JobId, last_event_id: Annotated[str | No
     snapshot, seen = await front.read(id, owner), Position.after(last_event_id)
     if snapshot.has_ended and seen.revision == snapshot.revision:
         return Response(status_code=HTTPStatus.NO_CONTENT)  # which stops a browser from reconnecting
-    return events.stream_reply(job_events(front, id, owner, seen))
+    return events.EventStream(job_events(front, id, owner, seen))

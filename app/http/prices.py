@@ -63,10 +63,7 @@ async def price(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
     request = chosen.request
     if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS:
         result = drive(chosen, Control())
-        text = result.model_dump_json()
-        known = await front.remember(
-            cache_key(request, owner), request.max_seconds, text, budget_answered(request, result)
-        )
+        known = await front.remember(cache_key(request, owner), request, result)
         return json_reply(result_for(known, request.label, cached=True) if known else result)
 
     answer = await front.answer(_submission(chosen, owner), wait)

@@ -21,7 +21,9 @@ class JsonLines(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def start_logging() -> None:
+def start_logging(level: str) -> None:
+    """Libraries speak only of what is wrong."""
+    logging.getLogger("workers").setLevel(level.upper())
     handler = logging.StreamHandler()
     handler.setFormatter(JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -27,7 +27,7 @@ def run_api(listener: socket.socket) -> None:
 
 
 def main(role: str, *arguments: str) -> None:
-    start_logging()
+    start_logging(Settings().log_level)
     if role == "api":
         run_api(socket.socket(fileno=int(arguments[0])))
     elif role == "worker":

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic_core import from_json, to_json
 
 from workers.jobs.lease import Lease, LeasedControl, LostError, Outcome, Part, SplitError
+from workers.jobs.records import Tally
 from workers.jobs.scripts import batch_key
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def run_batch(lease: Lease) -> Outcome:
 
 
 def run_rows(lease: Lease) -> Outcome:
-    from workers.pricers.batches.frames import packed
+    from workers.pricers.batches.frames import by_method, packed
     from workers.pricers.batches.stints import work_on
 
     share, total = from_json(lease.work.payload), from_json(lease.work.parent_payload)["rows"]
@@ -64,7 +65,8 @@ def run_rows(lease: Lease) -> Outcome:
         "unconverged": int((~results["converged"]).sum()),
         "weight": results.height / total,
     }
-    return Outcome(packed(results), rows=tally, more=[_part(share["block"], rows, len(rows), total) for rows in shares])
+    more = [_part(share["block"], rows, len(rows), total) for rows in shares]
+    return Outcome(packed(results), rows=tally, priced=[Tally(*counts) for counts in by_method(results)], more=more)
 
 
 HANDLERS = {"batch": run_batch, "rows": run_rows}

@@ -15,11 +15,13 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from schemas.problem import RefusedError
+from schemas.request import PriceRequest
+from schemas.result import Result
 from workers.jobs import scripts
 from workers.jobs.broker import LONG, make_celery, publish
 from workers.jobs.changes import Changes
-from workers.jobs.identity import code_version, digest, new_id
-from workers.jobs.records import Snapshot, snapshot_of
+from workers.jobs.identity import budget_answered, code_version, digest, new_id
+from workers.jobs.records import Snapshot, snapshot_of, tally_of
 from workers.jobs.scripts import STORE_TIMEOUT, TIMEOUTS
 from workers.settings import MEGABYTE, Settings
 
@@ -93,7 +95,11 @@ class Front:
             needs_no_job=needs_no_job,
             version=code_version(),
             retention=self.settings.job_retention_seconds,
+            most_open=self.settings.max_open_jobs,
         )
+        if reply.get("crowded"):
+            message = f"this key has {self.settings.max_open_jobs} jobs open; wait for some, or cancel them"
+            raise RefusedError("jobs", message, status=429)
         if reply.get("conflict"):
             raise RefusedError("Idempotency-Key", "was already used for a different request")
         return reply
@@ -113,11 +119,18 @@ class Front:
             await self.redis.delete(scripts.job_key(reply["id"]))
         return snapshot
 
-    async def remember(self, cache: str, budget: float, result: str, answers: float) -> str | None:
+    async def remember(self, cache: str, request: PriceRequest, result: Result) -> str | None:
         """Cache a result, or return the one already there. A store that is down or full is no reason to fail."""
         with suppress(RedisError, OSError):
-            limit = self.settings.cache_mb * MEGABYTE
-            reply = await self.call("remember", result, cache=cache, budget=budget, answers=answers, cache_bytes=limit)
+            reply = await self.call(
+                "remember",
+                result.model_dump_json(),
+                cache=cache,
+                budget=request.max_seconds,
+                answers=budget_answered(request, result),
+                cache_bytes=self.settings.cache_mb * MEGABYTE,
+                priced=[tally_of(result)],
+            )
             return reply.get("result")
         return None
 

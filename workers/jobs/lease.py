@@ -9,6 +9,7 @@ from pydantic_core import to_json
 from redis import RedisError
 
 from workers.jobs.broker import LONG
+from workers.jobs.records import Tally
 from workers.jobs.store import Store, Work
 from workers.pricers.control import Control
 
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     result: str | bytes
     answers: float | None = None  # the largest budget that it may be cached for
     rows: dict[str, float] | None = None  # counts, where the result is a piece of a batch
+    priced: Sequence[Tally] = ()
     more: Sequence[Part] = ()  # that a part leaves for its parent
 
 

@@ -12,6 +12,7 @@ from pydantic_core import from_json, to_json
 from schemas.request import read_request
 from workers.jobs.identity import budget_answered
 from workers.jobs.lease import Lease, LeasedControl, Outcome, Part, SplitError
+from workers.jobs.records import tally_of
 from workers.jobs.scripts import parts_key
 from workers.pricers.choice import plan
 from workers.pricers.control import OutOfTimeError, PartKey
@@ -72,7 +73,7 @@ def run_price(lease: Lease) -> Outcome:
     result = drive(plan(request), control)
     if control.helpers:
         result.details["workers"] = len(control.helpers)
-    return Outcome(result.model_dump_json(), budget_answered(request, result))
+    return Outcome(result.model_dump_json(), budget_answered(request, result), priced=[tally_of(result)])
 
 
 def run_part(lease: Lease) -> Outcome:

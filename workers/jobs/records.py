@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
-from schemas.result import ENDED, Job
+from schemas.result import ENDED, Job, Result
 
 
 class Snapshot(NamedTuple):
@@ -15,6 +15,19 @@ class Snapshot(NamedTuple):
     @property
     def has_ended(self) -> bool:
         return self.job.status in ENDED
+
+
+class Tally(NamedTuple):
+    """Prices by one method, for the metrics."""
+
+    method: str
+    prices: int
+    seconds: float
+    unconverged: int
+
+
+def tally_of(result: Result) -> Tally:
+    return Tally(result.method, 1, result.seconds, int(not result.converged))
 
 
 def result_for(stored: str, label: str | None, *, cached: bool) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +15,7 @@ from schemas.problem import RefusedError, problem
 from workers.jobs import batches, implied_volatility, surfaces
 from workers.jobs.broker import QUICK
 from workers.jobs.identity import code_version
-from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, SplitError
+from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, Part, SplitError
 from workers.jobs.pricing import run_part, run_price
 from workers.jobs.scripts import MAX_ATTEMPTS
 from workers.jobs.store import Store, Work
@@ -33,7 +33,12 @@ RETRY_SECONDS = 0.25
 PATIENCE_SECONDS = 60.0  # with a store that is down, before a finished result is given up
 NEARLY_FULL = 0.9  # of the store's memory: the cache makes way
 KILLED = problem(500, f"the job was started {MAX_ATTEMPTS} times and its worker died each time, perhaps out of memory")
+OUR_FAULT = problem(500, "the job failed on a fault of ours; the worker's log has the details")
 log = logging.getLogger(__name__)
+
+
+def _texts(parts: Sequence[Part]) -> list[bytes]:
+    return [to_json(part._asdict()) for part in parts]
 
 
 class Runner:
@@ -75,7 +80,7 @@ class Runner:
     def run(self, work_id: str) -> None:
         """A message that is dropped here because the store is down is sent again by the sweep."""
         with suppress(RedisError, OSError):
-            if claimed := self.store.call("claim", id=work_id, version=code_version()).get("work"):
+            if claimed := self.store.call("claim", id=work_id, version=code_version(), worker=self.name).get("work"):
                 lease = Lease(self.store, Work(**claimed), self.name, self._peers, is_quick_worker=self.queue == QUICK)
                 self._lease = lease
                 try:
@@ -85,28 +90,32 @@ class Runner:
 
     def _do(self, lease: Lease) -> None:
         work, started = lease.work, time.monotonic()
+        about = {"job": work.parent or work.id, "kind": work.kind, "attempt": work.attempt}
         try:
             outcome = HANDLERS[work.kind](lease)
         except LostError:
-            return
+            log.info("job given up: cancelled, or taken over", extra=about)
         except HandBackError as handed:
             self._insist(work, "release", queue=handed.queue)
+            log.info("job handed back", extra=about)
         except RedisError:
             self._insist(work, "release")
         except SplitError as split:
-            parts = (to_json(part._asdict()) for part in split.parts)
             spent = work.spent + time.monotonic() - started
-            self._insist(work, "split", *parts, spent=spent, done=split.done and split.done.decode())
+            self._insist(work, "split", *_texts(split.parts), spent=spent, done=split.done and split.done.decode())
         except RefusedError as refusal:
             self._insist(work, "finish", refusal.problem.model_dump_json(), failed=True)
+            log.info("job refused", extra=about)
         except Exception:
-            log.exception("a job failed", extra={"job": work.id})
-            fault = problem(500, "the job failed on a fault of ours; the worker's log has the details")
-            self._insist(work, "finish", fault.model_dump_json(), failed=True)
+            log.exception("job failed", extra=about)
+            self._insist(work, "finish", OUR_FAULT.model_dump_json(), failed=True)
         else:
+            named = {"answers": outcome.answers, "rows": outcome.rows, "priced": outcome.priced}
             limit = self.store.settings.cache_mb * MEGABYTE
-            texts = outcome.result, *(to_json(part._asdict()) for part in outcome.more)
-            self._insist(work, "finish", *texts, answers=outcome.answers, rows=outcome.rows, cache_bytes=limit)
+            self._insist(work, "finish", outcome.result, *_texts(outcome.more), cache_bytes=limit, **named)
+            if not work.parent:
+                seconds = round(work.spent + time.monotonic() - started, 4)
+                log.info("job done", extra=about | {"seconds": seconds, "waited": work.waited})
 
     def _insist(self, work: Work, script: str, *texts: str | bytes, **named: Any) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

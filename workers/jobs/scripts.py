@@ -9,6 +9,8 @@ from pydantic_core import to_json
 FORMAT = 1  # of stored records
 QUEUE_PREFIX = "sg:queue:"
 CHANGES = "sg:changes"  # the channel that carries the id of every job that changes
+METRICS = "sg:metrics"
+SECONDS_BUCKETS = (0.0001, 0.001, 0.01, 0.1, 1.0, 10.0, 100.0)
 MAX_ATTEMPTS = 3
 STORE_TIMEOUT = 3.0  # seconds
 TIMEOUTS: dict[str, Any] = {"socket_timeout": STORE_TIMEOUT, "socket_connect_timeout": STORE_TIMEOUT}
@@ -16,6 +18,8 @@ TIMEOUTS: dict[str, Any] = {"socket_timeout": STORE_TIMEOUT, "socket_connect_tim
 CONSTANTS = {
     "FORMAT": FORMAT,
     "QUEUE_PREFIX": QUEUE_PREFIX,
+    "METRICS": METRICS,
+    "SECONDS_BUCKETS": SECONDS_BUCKETS,
     "MAX_ATTEMPTS": MAX_ATTEMPTS,
     "LEASE_MS": 10_000,
     "ALIVE_MS": 4000,  # how long one heartbeat vouches for a worker
@@ -25,17 +29,22 @@ CONSTANTS = {
     "RESEND_MS": 3000,  # unclaimed this long with its queue empty, a message was lost
     "LONG_WAIT_MS": 120_000,  # with its queue never empty, it is sent again this often
     "PARTS_PER_WORKER": 2,
+    "FULL_CACHE_BYTES": 500_000,  # a smaller cache is not what fills a store
     "CACHE_OVERHEAD": 300,  # bytes that Redis adds to an entry
 }
 # A full store takes nothing new, but work in hand must still be able to end, which frees memory.
 NEED_ROOM = ("submit", "remember")
 
 
+def _literal(value: object) -> str:
+    return "{" + ", ".join(map(repr, value)) + "}" if isinstance(value, tuple) else repr(value)
+
+
 @cache
 def source(name: str) -> str:
     folder = Path(__file__).parent / "lua"
     header = "#!lua" if name in NEED_ROOM else "#!lua flags=allow-oom"
-    constants = [f"local {constant} = {value!r}" for constant, value in CONSTANTS.items()]
+    constants = [f"local {constant} = {_literal(value)}" for constant, value in CONSTANTS.items()]
     return "\n".join([header, *constants, (folder / "records.lua").read_text(), (folder / f"{name}.lua").read_text()])
 
 

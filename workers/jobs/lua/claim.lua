@@ -2,7 +2,7 @@
 
 local id = args.id
 local work = fields(work_key(id), 'state', 'kind', 'owner', 'payload', 'version', 'parent', 'parent_attempt', 'flight',
-  'spent', 'sent_at')
+  'spent', 'sent_at', 'queue')
 if work.state ~= 'queued' then return reply({}) end
 if is_orphan(work) then
   drop_work(id)
@@ -20,7 +20,8 @@ if work.version ~= args.version then
 end
 
 work.attempt = redis.call('HINCRBY', work_key(id), 'attempt', 1)
-redis.call('HSET', work_key(id), 'state', 'running')
+redis.call('HSET', work_key(id), 'state', 'running', 'worker', args.worker)
+observe('queue_wait_seconds', string.match(work.queue, '%a+'), math.max(now - work.sent_at, 0) / 1000, 1)
 redis.call('ZADD', 'sg:due', now + LEASE_MS, id)
 if work.parent then
   redis.call('HSETNX', work_key(work.parent), 'parts_began', now)

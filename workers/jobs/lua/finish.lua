@@ -11,9 +11,10 @@ local function keep_rows(key, rows)
   local list = 'pieces-of.' .. rows.block
   redis.call('HSET', key, 'piece.' .. piece, ARGV[2], 'block-of.' .. piece, rows.block)
   redis.call('HSET', key, list, (redis.call('HGET', key, list) or '') .. ' ' .. piece)
-  for _, count in ipairs({'done', 'failed', 'unconverged'}) do redis.call('HINCRBY', key, count, rows[count]) end
+  for _, name in ipairs({'done', 'failed', 'unconverged'}) do redis.call('HINCRBY', key, name, rows[name]) end
 end
 
+count_prices(args.priced)
 if args.failed then
   fail(id, work.parent, ARGV[2])
 elseif not work.parent then

@@ -23,6 +23,25 @@ local function fields(key, ...)
   return found
 end
 
+local function count(name, label, amount, bucket)
+  redis.call('HINCRBYFLOAT', METRICS, name .. '|' .. (label or '') .. '|' .. (bucket or ''), amount or 1)
+end
+
+local function observe(name, label, seconds, times)
+  local bucket = 1
+  while SECONDS_BUCKETS[bucket] and seconds > SECONDS_BUCKETS[bucket] * times do bucket = bucket + 1 end
+  count(name, label, times, bucket)
+  count(name, label, seconds, 'sum')
+end
+
+-- Each entry is {method, prices, their seconds in all, how many did not converge}.
+local function count_prices(entries)
+  for _, entry in ipairs(entries or {}) do
+    observe('pricing_seconds', entry[1], entry[3], entry[2])
+    if entry[4] > 0 then count('unconverged_results', entry[1], entry[4]) end
+  end
+end
+
 local function change_job(id, ...)
   redis.call('HSET', job_key(id), ...)
   redis.call('HINCRBY', job_key(id), 'revision', 1)
@@ -39,6 +58,7 @@ local function end_job(id, status, ...)
   redis.call('EXPIRE', job_key(id), job.retention)
   redis.call('EXPIRE', batch_key(id), job.retention)
   redis.call('SREM', open_key(job.owner), id)
+  count('jobs', status)
 end
 
 local function enqueue(id, queue)
@@ -86,11 +106,11 @@ local function fail(id, parent, problem)
 end
 
 local function live_workers(role, version)
-  local count = 0
+  local alive = 0
   for _, name in ipairs(redis.call('ZRANGEBYSCORE', 'sg:workers', now, '+inf')) do
-    if string.find(name, role .. ' ' .. version, 1, true) == 1 then count = count + 1 end
+    if string.find(name, role .. ' ' .. version, 1, true) == 1 then alive = alive + 1 end
   end
-  return count
+  return alive
 end
 
 -- Parts are queued a few at a time, so that two large jobs take turns.
@@ -111,8 +131,9 @@ end
 local function cached(key, budget)
   local entry = redis.call('GET', cache_key(key))
   local gap = entry and string.find(entry, ' ', 1, true)
-  if gap and budget <= tonumber(string.sub(entry, 1, gap - 1)) then return string.sub(entry, gap + 1) end
-  return nil
+  if not gap or budget > tonumber(string.sub(entry, 1, gap - 1)) then return nil end
+  count('cache_hits')
+  return string.sub(entry, gap + 1)
 end
 
 local function uncache(key)

@@ -17,6 +17,7 @@ local function look_at(id)
   if not work.state or is_orphan(work) then
     drop_work(id)
   elseif work.state == 'running' then
+    count('lost_leases')
     if redis.call('HINCRBY', work_key(id), 'deaths', 1) >= MAX_ATTEMPTS then
       fail(id, work.parent, args.problem)
     else
@@ -35,6 +36,12 @@ for _, id in ipairs(redis.call('ZRANGEBYSCORE', 'sg:due', 0, now, 'LIMIT', 0, SW
 for _, key in ipairs(redis.call('ZRANGEBYSCORE', 'sg:cached', 0, now - args.cache_ms, 'LIMIT', 0, SWEEP_BATCH)) do
   uncache(key)
 end
-if args.is_full then trim_cache(tonumber(redis.call('GET', 'sg:cached-bytes') or 0), 0) end
+if args.is_full then
+  -- The cache goes first. After that new work is refused, so that work in hand has room for its messages.
+  local bytes = tonumber(redis.call('GET', 'sg:cached-bytes') or 0)
+  if bytes > FULL_CACHE_BYTES then trim_cache(bytes, 0) else redis.call('SET', 'sg:full', 1, 'PX', ALIVE_MS) end
+else
+  redis.call('DEL', 'sg:full')
+end
 redis.call('ZREMRANGEBYSCORE', 'sg:workers', 0, now)
 return reply({})

@@ -56,6 +56,12 @@ def results_of(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def by_method(results: pl.DataFrame) -> list[tuple[Any, ...]]:
+    """Each method with its count of prices, their seconds, and how many did not converge."""
+    priced = results.select("method", "seconds", "converged").drop_nulls()
+    return priced.group_by("method").agg(pl.len(), pl.sum("seconds"), (~pl.col("converged")).sum()).rows()
+
+
 def request_of(cells: dict[str, Any]) -> Any:
     """One row of a block as the JSON that a client would post."""
     if whole := cells.get(AS_JSON):

@@ -57,7 +57,7 @@ class _RowControl(Control):
 
 def _priced(result: Result) -> dict[str, Any]:
     greeks = {name: to_json(value).decode() for name, value in result.greeks.items()}
-    summary = {name: getattr(result, name) for name in ("price", "error", "converged", "method")}
+    summary = {name: getattr(result, name) for name in ("price", "error", "converged", "method", "seconds")}
     document = result.model_dump_json(exclude={"label"})
     return {**summary, **greeks, "warnings": "; ".join(result.warnings) or None, "document": document}
 
