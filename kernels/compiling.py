@@ -91,33 +91,53 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-class _ThreadCompileTime(threading.local):
-    depth = 0
-    started = 0.0
-    seconds = 0.0
+class ComputingClock:
+    """Seconds that stand still while its threads compile or load kernels. Each thread has one, or joins another's."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth = 0  # numba's compiler lock is re-entrant
+        self._stopped_at = self._lost = 0.0
+
+    def __call__(self) -> float:
+        with self._lock:
+            return (self._stopped_at if self._depth else time.perf_counter()) - self._lost
+
+    def join(self) -> None:
+        _thread.clock = self
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped_at = self._stopped_at if self._depth else time.perf_counter()
+            self._depth += 1
+
+    def resume(self) -> None:
+        with self._lock:
+            self._depth -= 1
+            self._lost += 0.0 if self._depth else time.perf_counter() - self._stopped_at
+
+
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.clock = ComputingClock()
 
 
 class _CompileTimer(event.Listener):
-    """Adds up the time each thread holds or awaits numba's compiler lock, which is re-entrant."""
-
-    def __init__(self) -> None:
-        self.thread = _ThreadCompileTime()
-
     def on_start(self, _: event.Event) -> None:
-        if self.thread.depth == 0:
-            self.thread.started = time.perf_counter()
-        self.thread.depth += 1
+        _thread.clock.stop()
 
     def on_end(self, _: event.Event) -> None:
-        self.thread.depth -= 1
-        if self.thread.depth == 0:
-            self.thread.seconds += time.perf_counter() - self.thread.started
+        _thread.clock.resume()
 
 
-_timer = _CompileTimer()
-event.register("numba:compiler_lock", _timer)
+_thread = _Thread()
+event.register("numba:compiler_lock", _CompileTimer())
+
+
+def thread_clock() -> ComputingClock:
+    return _thread.clock
 
 
 def computing_clock() -> float:
-    """Seconds on a clock that stands still while this thread compiles or loads kernels."""
-    return time.perf_counter() - _timer.thread.seconds
+    """The time on this thread's clock."""
+    return _thread.clock()

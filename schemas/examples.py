@@ -8,6 +8,7 @@ Json = dict[str, Any]
 class Sample(NamedTuple):
     option: Json
     assets: int = 1
+    model: str = "black_scholes"  # the usual one
 
 
 def _call(kind: str, assets: int = 1, **fields: Any) -> Sample:
@@ -25,11 +26,28 @@ OPTIONS = {
     "Bermudan basket": _call("basket", 2, right="put", exercise="bermudan", exercise_dates=4),
     "American basket": _call("basket", 2, right="put", exercise="american"),
     "basket digital": _call("digital", 3),
+    "arithmetic Asian": _call("asian", fixings=12),
+    "continuous Asian": _call("asian", fixings="continuous"),
+    "basket Asian": _call("asian", 3, fixings=12),
     "geometric Asian": _call("asian", average="geometric", fixings=12),
     "continuous barrier": _call("barrier", knock="out", lower=85),
     "discrete barrier": _call("barrier", knock="out", lower=85, monitoring=12),
     "continuous lookback": _call("lookback"),
     "discrete lookback": _call("lookback", monitoring=12),
+    "performance award": Sample({"type": "performance", "strike": 0, "maturity": 3, "bonus": [0, 0, 1, 1.5, 2]}, 5),
+    "mortgage pool": Sample(
+        {"type": "cmo", "months": 256, "payment": 1, "prepayment": [0.01, -0.005, 10, 0.5]}, 1, "mortgage_rate"
+    ),
+    "custom contract": Sample(
+        {
+            "type": "custom",
+            "maturity": 1,
+            "dates": 4,
+            "payoff": "max(K - s, 0)",
+            "value": "max(K - s, hold)",
+            "constants": {"K": 100},
+        }
+    ),
 }
 
 _MARKET = {"spot": 100, "rate": 0.03}
@@ -56,6 +74,22 @@ MODELS: dict[str, Json] = {
     "nig": {"type": "nig", **_MARKET, "alpha": 15, "beta": -5, "delta": 0.5},
     "cgmy": {"type": "cgmy", **_MARKET, "c": 0.3, "g": 6, "m": 10, "y": 0.8},
     "heston": {"type": "heston", **_MARKET, "v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.5, "rho": -0.7},
+    "lognormal_volatility": {
+        "type": "lognormal_volatility",
+        **_MARKET,
+        "volatility": 0.2,
+        "vol_of_vol": 0.3,
+        "rho": -0.5,
+    },
+    "mortgage_rate": {"type": "mortgage_rate", "initial_rate": 0.007, "volatility": 0.02},
+    "custom": {
+        "type": "custom",
+        "rate": 0.03,
+        "state": {"s": 100},
+        "noise": {"z": "normal"},
+        "step": {"s": "s + speed * (100 - s) * dt + 20 * sqrt(dt) * z"},
+        "constants": {"speed": 1.5},
+    },
 }
 CURVE = {"times": [0.5, 1], "values": [0.02, 0.03]}
 DIVIDENDS = [{"time": 0.4, "amount": 1}]
@@ -75,8 +109,10 @@ def several_assets(model: Json, assets: int) -> Json:
     return model | {"spot": [100, 95, 110, 105, 90][:assets], "correlation": 0.5}
 
 
-def example(option: str, model: str = "black_scholes", *, dividends: bool = False, **fields: Any) -> Json:
+def example(option: str, model: str | None = None, *, dividends: bool = False, **fields: Any) -> Json:
     """A whole request, from the samples of these names."""
     sample = OPTIONS[option]
-    market = several_assets(MODELS[model], sample.assets) | ({"dividends": DIVIDENDS} if dividends else {})
+    market = several_assets(MODELS[model or sample.model], sample.assets) | (
+        {"dividends": DIVIDENDS} if dividends else {}
+    )
     return {"option": sample.option, "model": market, **fields}

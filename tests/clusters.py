@@ -39,12 +39,12 @@ class Cluster(ExitStack):
         self.settings = {"redis_url": f"redis://:{PASSWORD}@127.0.0.1:{self.port}/0", **settings}
         self.redis = Redis.from_url(self.settings["redis_url"], decode_responses=True, retry=None)
         self.fronts, self.workers = [], []
-        self.callback(lambda: self.store.stop())
+        self._stores = self.enter_context(ExitStack())  # stopped last
         self.start_store()
 
     def start_store(self):
         options = "--bind", "127.0.0.1", "--port", str(self.port), "--requirepass", PASSWORD
-        self.store = Node(self.folder, *store_command(self.folder, *options))
+        self.store = self._stores.enter_context(Node(self.folder, *store_command(self.folder, *options)))
 
         def answers():
             with suppress(RedisError):

@@ -15,7 +15,7 @@ from schemas.request import PriceRequest, read_request
 from schemas.result import Job, Result
 from workers.jobs.broker import LONG, QUICK
 from workers.jobs.front import Submission
-from workers.jobs.identity import budget_answered, cache_key, digest
+from workers.jobs.identity import cache_key, digest
 from workers.jobs.records import result_for
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control

@@ -77,7 +77,7 @@ def _stop(children: Sequence[Child]) -> None:
         child.clear_away()
 
 
-def supervise(tiers: Sequence[Sequence[Child]], look: Callable[[], None] = lambda: None) -> None:
+def supervise(tiers: Sequence[Sequence[Child]], chores: Sequence[Callable[[], None]] = ()) -> None:
     """Run until SIGINT, SIGTERM or SIGHUP. Tiers start in order and stop in reverse."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -91,7 +91,8 @@ def supervise(tiers: Sequence[Sequence[Child]], look: Callable[[], None] = lambd
             time.sleep(LOOK_SECONDS)
             for child in children:
                 child.keep_alive()
-            look()
+            for chore in chores:
+                chore()
     finally:
         for tier in reversed(tiers):
             _stop(tier)

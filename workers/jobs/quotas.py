@@ -54,7 +54,9 @@ class Seat:
         """Take the seat or keep it. Raises `RefusedError` if the key has none left."""
         if time.monotonic() - self._renewed > SEAT_SECONDS / 3:
             most, self._renewed = self._front.settings.max_open_streams, time.monotonic()
-            if not (await self._front.call("seat", key=self._key, id=self._id, most=most, seconds=SEAT_SECONDS))["held"]:
+            if not (await self._front.call("seat", key=self._key, id=self._id, most=most, seconds=SEAT_SECONDS))[
+                "held"
+            ]:
                 message = f"this key has {most} streams open; close one, or poll"
                 raise RefusedError("events", message, status=HTTPStatus.TOO_MANY_REQUESTS)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from kernels.compiling import computing_clock
+from kernels.compiling import thread_clock
 from kernels.estimate import Estimate
 
 DEFAULT_MEMORY = 2 * 10**9
@@ -26,10 +26,11 @@ class Control:
         self.estimate: Estimate | None = None
         self.may_share = True  # parts with other workers; this ends once two methods take turns
         self.has_shared = False
-        self._started = computing_clock()
+        self._clock = thread_clock()
+        self._started = self._clock()
 
     def elapsed(self) -> float:
-        return computing_clock() - self._started
+        return self._clock() - self._started
 
     def remaining(self) -> float:
         return self.deadline - self.elapsed()
@@ -49,7 +50,7 @@ class Control:
         """Compute independent parts that take about this long in all. `compute` is a pricer's `part` method."""
         if self.threads == 1 or len(keys) == 1 or seconds < WORTH_THREADS:
             return [compute(key) for key in keys]
-        with ThreadPoolExecutor(self.threads) as pool:
+        with ThreadPoolExecutor(self.threads, initializer=self._clock.join) as pool:
             try:
                 return list(pool.map(compute, keys))
             finally:

@@ -1,9 +1,16 @@
 """Compiling every kernel ahead of the first request, and loading them into a process once they are on disk."""
 
+import hashlib
+import sys
 import threading
 import time
+from functools import cache
 from pathlib import Path
 
+import numba
+from llvmlite.binding import get_host_cpu_name
+
+import kernels
 from kernels.compiling import cache_directory
 from workers.pricers import price
 from workers.pricers.registry import PRICERS
@@ -12,8 +19,12 @@ LOOK_SECONDS = 1.0
 is_warm = threading.Event()  # this process can price without waiting for a compiler
 
 
+@cache
 def _marker() -> Path:
-    return cache_directory() / "complete"
+    """numba's cache also depends on where and when the sources were written, and on what compiled them."""
+    sources = [(str(source), source.stat().st_mtime) for source in sorted(Path(kernels.__path__[0]).rglob("*.py"))]
+    described = repr([sources, sys.version, numba.__version__, get_host_cpu_name()])
+    return cache_directory() / f"complete-{hashlib.sha256(described.encode()).hexdigest()[:16]}"
 
 
 def warm_up() -> None:

@@ -18,23 +18,21 @@ FAULT = "fault"
 ROW = "row"
 
 # A row priced by itself has its whole result or problem as JSON in `document`. The other columns serve tables.
-RESULT_COLUMNS = pl.Schema(
-    {
-        ROW: pl.UInt32,
-        "price": pl.Float64,
-        "error": pl.Float64,
-        "converged": pl.Boolean,
-        "method": pl.String,
-        **{str(name): pl.String() for name in GREEKS},  # as JSON
-        "warnings": pl.String,
-        "problem": pl.String,
-        "document": pl.String,
-        "tolerance": pl.Float64,
-        "evaluations": pl.Int64,
-        "seconds": pl.Float64,
-        "maturity": pl.Float64,
-    }
-)
+RESULT_COLUMNS: dict[str, Any] = {
+    ROW: pl.UInt32,
+    "price": pl.Float64,
+    "error": pl.Float64,
+    "converged": pl.Boolean,
+    "method": pl.String,
+    **dict.fromkeys(map(str, GREEKS), pl.String),  # as JSON
+    "warnings": pl.String,
+    "problem": pl.String,
+    "document": pl.String,
+    "tolerance": pl.Float64,
+    "evaluations": pl.Int64,
+    "seconds": pl.Float64,
+    "maturity": pl.Float64,
+}
 
 
 def packed(frame: pl.DataFrame) -> bytes:
