@@ -17,6 +17,7 @@ from schemas.times import Schedule
 
 MAX_STATE_VARIABLES = 5
 MAX_NOISES = 5
+MAX_PERIODS = 1000
 MAX_CONSTANTS = 100
 MAX_NAME_LENGTH = 40
 NAME = re.compile(rf"[A-Za-z_][A-Za-z0-9_]{{0,{MAX_NAME_LENGTH - 1}}}")

@@ -16,15 +16,16 @@ from scipy.special import ndtr
 
 from kernels.arrays import Floats
 from kernels.dynamic_programming.cells import Cells
+from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Expected, Quadrature
-from kernels.dynamic_programming.forward import SPREAD, Cloud, ErrorWeight, sweep_forward
-from kernels.dynamic_programming.problem import Checkpoint, Integrand, Problem, Switches, UndefinedError, noises_of
-from kernels.dynamic_programming.regression import Fit, fit, refit
+from kernels.dynamic_programming.forward import SPREAD, Cloud, ErrorWeight, Region, sweep_forward
+from kernels.dynamic_programming.problem import Integrand, Problem, Switches, UndefinedError, noises_of
+from kernels.dynamic_programming.regression import Basis, Fit, fit, refit
 from kernels.estimate import EPSILON, Estimate
 
 QUADRATURE_SHARE = 0.05  # of a period's budget
 TODAYS_SHARE = 0.5  # of the error weight stays on today's state when a box is given, so the price keeps its bound
-TODAYS_LATTICE = 32  # times the others' size, since there is one state to value
+TODAYS_LATTICE = 64  # times the others' size, since there is one state to value
 LARGEST_LATTICE = 2**16
 FRINGE = 4  # outermost points on each side, whose weight stands for all that lies beyond them
 SURELY_SEEN = 3.3  # deviations of the points' own spread: a payment further out may have been missed altogether
@@ -36,8 +37,7 @@ class Effort(NamedTuple):
     tolerance: float  # infinite for a `share` of the value's own size
     share: float
     points: int  # that carry the error weight
-    degree: int
-    per_term: int  # fitted points in a cell, for each coefficient
+    basis: Basis
     lattice: int
     seed: tuple[int, ...]
 
@@ -46,16 +46,18 @@ class Period(NamedTuple):
     """The fit at one date. Errors are in that date's money."""
 
     fit: Fit
-    low: Floats  # the base element's corners
-    high: Floats
     budget: float
-    outside: float  # the weighted error beyond the base element
+    fringes: Floats  # (2, sides): the weight and the weighted error beyond each side of the base element
     lipschitz: float
     bound: float  # e_t: this period's error and all later ones'
 
     @property
+    def outside(self) -> float:
+        return float(self.fringes[1].sum())
+
+    @property
     def error(self) -> float:
-        return float(self.fit.errors.sum()) + self.outside
+        return self.fit.error + self.outside
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class Solution:
     problem: Problem
     effort: Effort
     periods: list[Period]  # from the first date to the last before maturity
+    regions: list[Region]  # from today to maturity
+    share: float  # of the error weight on today's state, and on the client's box if there is one
     scale: float  # of the value
     tolerance: float  # of each quadrature
     today: Estimate  # with the error of the last quadrature alone
@@ -100,8 +104,8 @@ def holding(
     return hold
 
 
-def _outside(cloud: Cloud, cells: Cells, hold: Callable[[Floats], Expected]) -> float:
-    """The weight of each side's outermost points, times the fit's error as far again beyond them."""
+def _fringes(cloud: Cloud, cells: Cells, hold: Callable[[Floats], Expected]) -> Floats:
+    """The weight of each side's outermost points, and that times the fit's error as far again beyond them."""
     pushed, masses = [], []
     for axis, coordinates in enumerate(cloud.states):
         order = np.argsort(coordinates)
@@ -112,47 +116,44 @@ def _outside(cloud: Cloud, cells: Cells, hold: Callable[[Floats], Expected]) -> 
                 ahead = state - cloud.states @ cloud.weights
                 with np.errstate(all="ignore"):
                     step = ahead * min((state[axis] - inner[axis]) / ahead[axis], 1.0)
-                    pushed.append(np.where(cloud.logs, state * np.exp(np.minimum(step / state, 1.0)), state + step))
+                    pushed.append(
+                        np.where(cloud.chart.logs, state * np.exp(np.minimum(step / state, 1.0)), state + step)
+                    )
                 masses.append(cloud.weights[fringe].sum())
     if pushed:
         with suppress(UndefinedError):  # a bounded variable was pushed out of its range, where it has no weight
             states = np.array(pushed).T
-            return float(np.abs(hold(states).values - cells.read(states).values) @ masses)
-    return 0.0
+            return np.array([masses, np.abs(hold(states).values - cells.read(states).values) * masses])
+    return np.zeros((2, 0))
 
 
 def _lipschitz(problem: Problem, date: int, states: Floats, hold: Floats, scale: float) -> float:
-    if problem.is_stopping:
-        return 1.0
     steepest = float(np.abs(problem.slope(date, states, hold, scale)).max())
     return steepest if steepest > 1 + LIPSCHITZ_ROUNDING else 1.0
 
 
-def _scale(problem: Problem, clouds: list[Cloud], effort: Effort, checkpoint: Checkpoint) -> float:
+def _scale(problem: Problem, last: Cloud) -> float:
     """The size of the value: the payoff's mean size, unless a price in the model is larger."""
-    if not clouds:
-        rough = Quadrature(math.inf, effort.lattice, effort.seed, checkpoint)
-        size = abs(holding(problem, 0, None, rough)(problem.today[:, None]).values[0])
-    else:
-        size = np.abs(problem.hint(clouds[-1].states)) @ clouds[-1].weights
-    return max(float(size), problem.unit) or 1.0
+    return max(float(np.abs(problem.hint(last.states)) @ last.weights), problem.unit) or 1.0
 
 
-def todays_quadrature(effort: Effort, tolerance: float, checkpoint: Checkpoint) -> Quadrature:
+def todays_quadrature(effort: Effort, tolerance: float, crew: Crew) -> Quadrature:
     size = min(TODAYS_LATTICE * effort.lattice, LARGEST_LATTICE)
-    return Quadrature(QUADRATURE_SHARE * tolerance, size, (*effort.seed, 2), checkpoint)
+    return Quadrature(QUADRATURE_SHARE * tolerance, size, (*effort.seed, 2), crew)
 
 
-def solve(problem: Problem, weight: ErrorWeight | None, effort: Effort, checkpoint: Checkpoint) -> Solution:
+def solve(problem: Problem, weight: ErrorWeight | None, effort: Effort, crew: Crew) -> Solution:
     generator = np.random.default_rng((*effort.seed, 0))
     starts, share = np.repeat(problem.today[:, None], effort.points, axis=1), TODAYS_SHARE if weight else 1.0
     if weight:
         starts[:, int(share * effort.points) :] = weight.draw(effort.points - int(share * effort.points), generator)
-    clouds = list(sweep_forward(problem, starts, generator, checkpoint))
-    scale, discounts = _scale(problem, clouds, effort, checkpoint), problem.discount(problem.times)
+    clouds = list(sweep_forward(problem, starts, generator, crew))
+    first = Cloud(generator.permutation(starts, axis=1), np.ones(effort.points), clouds[0].chart)
+    regions = [cloud.region() for cloud in (first, *clouds)]
+    scale, discounts = _scale(problem, clouds.pop()), problem.discount(problem.times)
     left = share * (effort.tolerance if effort.tolerance < math.inf else effort.share * scale)
     left = max(left, ROUNDING_ULPS * EPSILON * scale * problem.periods)
-    quadrature = Quadrature(QUADRATURE_SHARE * left / problem.periods, effort.lattice, (*effort.seed, 1), checkpoint)
+    quadrature = Quadrature(QUADRATURE_SHARE * left / problem.periods, effort.lattice, (*effort.seed, 1), crew)
     even_share = left / problem.periods
 
     periods: list[Period] = []
@@ -161,17 +162,16 @@ def solve(problem: Problem, weight: ErrorWeight | None, effort: Effort, checkpoi
         cloud, hold = clouds.pop(), holding(problem, date, later, quadrature)
         # What later periods left unused is shared out; one that overspent does not starve the rest.
         budget = max(left / (date + QUADRATURE_SHARE), even_share / 2) / discounts[date]
-        fitted = fit(cloud, hold, budget, effort.degree, effort.per_term, checkpoint)
-        later, outside = fitted.cells, _outside(cloud, fitted.cells, hold)
+        fitted = fit(cloud, hold, budget, effort.basis, problem.edges, crew)
+        later, fringes = fitted.cells, _fringes(cloud, fitted.cells, hold)
         lipschitz = _lipschitz(problem, date, cloud.states, later.read(cloud.states).values, scale)
-        error = float(fitted.errors.sum()) + outside
+        error = fitted.error + float(fringes[1].sum())
         bound = lipschitz * (error + problem.period_discount(date) * bound)
         left -= error * discounts[date]
-        corners = cloud.states.min(axis=1), cloud.states.max(axis=1)
-        periods.append(Period(fitted, *corners, budget, outside, lipschitz, bound))
+        periods.append(Period(fitted, budget, fringes, lipschitz, bound))
     periods.reverse()
 
-    last = todays_quadrature(effort, quadrature.tolerance, checkpoint)
+    last = todays_quadrature(effort, quadrature.tolerance, crew)
     (value,), (error,) = holding(problem, 0, later, last.bounded)(problem.today[:, None])
     dimensions = max(problem.today.size, noises_of(problem.branches(0)))
     unseen = (ndtr(-SURELY_SEEN * SPREAD[dimensions - 1]) + ROUNDING_ULPS * EPSILON * problem.periods) * (
@@ -179,14 +179,14 @@ def solve(problem: Problem, weight: ErrorWeight | None, effort: Effort, checkpoi
     )
     today = Estimate(float(value), float(error), quadrature.evaluations + last.evaluations)
     whole = float(error + unseen + problem.period_discount(0) * bound / share)
-    return Solution(problem, effort, periods, scale, quadrature.tolerance, today, float(unseen), whole)
+    return Solution(problem, effort, periods, regions, share, scale, quadrature.tolerance, today, float(unseen), whole)
 
 
-def replay(solution: Solution, problem: Problem, checkpoint: Checkpoint) -> float:
+def replay(solution: Solution, problem: Problem, crew: Crew) -> float:
     """Today's value of a slightly different problem, on a solution's cells, points and lattice shifts."""
     effort, later = solution.effort, None
-    quadrature = Quadrature(solution.tolerance, effort.lattice, (*effort.seed, 1), checkpoint)
+    quadrature = Quadrature(solution.tolerance, effort.lattice, (*effort.seed, 1), crew)
     for date in range(problem.periods - 1, 0, -1):
         later = refit(solution.periods[date - 1].fit, holding(problem, date, later, quadrature))
-    last = todays_quadrature(effort, solution.tolerance, checkpoint)
+    last = todays_quadrature(effort, solution.tolerance, crew)
     return float(holding(problem, 0, later, last.bounded)(problem.today[:, None]).values[0])

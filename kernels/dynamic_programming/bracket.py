@@ -1,62 +1,101 @@
-"""A stopping problem's price from below and above (Andersen and Broadie 2004), whatever the fit's quality.
+"""The price from below and above on fresh paths, whatever the fit's quality (after Andersen and Broadie 2004).
 
-For any martingale M from 0 and any stopping time tau, E[g_tau - M_tau] <= price <= E[max_t (g_t - M_t)], with g the
-discounted exercise value. The fit gives both: tau is its policy, and M's steps are its value less an unbiased
-estimate of that value's expectation one step earlier. So there are no nested paths, M is also the lower bound's
-control variate, and the gap is of second order in the fit's error, where the summed bound is of first.
+Along a path, run the recursion (1) with the expectation replaced by the next value less a martingale's step. If the
+rule is convex in `hold`, the result is too high on average (Jensen); for max(exercise, hold) it is the dual bound
+max_t (g_t - M_t). With the rule replaced by its tangent at the fitted `hold`, which is to follow the fit's policy, it
+is too low. A concave rule swaps the two, and for an affine one both are unbiased.
+
+The martingale's steps are the fitted value less an unbiased estimate of its expectation one step earlier. So there are
+no nested paths, and the gap is of second order in the fit's error, where the summed bound is of first.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from kernels.arrays import Floats
 from kernels.dynamic_programming.backward import Solution
+from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Quadrature
 from kernels.dynamic_programming.problem import simulate
 from kernels.sampling.confidence import UNSEEN, half_width
+
+FURTHER_SAMPLES = 2  # like the furthest so far are allowed for, since the samples' tails are long
+FEWEST_PATHS = 2**10
+POINTS_PER_PATH = 4  # of the fit, at first
+LATTICE_FACTOR = 4  # over the fit's: here no regression averages its error out
+MOST_GROWTH = 16  # of the paths, before a better fit is the better buy
+MOST_STORED = 2**22  # numbers, in the states of the paths in hand
 
 
 class Bracket(NamedTuple):
     lower: float  # the two means
     upper: float
-    below: float  # their sampling errors, at 99.9 % confidence
-    above: float
+    sampling: Floats  # their errors, at 99.9 % confidence
+    rare: Floats  # what paths too rare to have been drawn may add to those
+    fixed: float  # errors that more paths do not lower
 
     @property
     def ends(self) -> tuple[float, float]:
-        return self.lower - self.below, self.upper + self.above
+        below, above = self.sampling + self.rare + self.fixed
+        return float(self.lower - below), float(self.upper + above)
+
+    def width_after(self, growth: float) -> float:
+        """Roughly, with this many times the paths."""
+        return self.upper - self.lower + (self.sampling / math.sqrt(growth) + self.rare / growth + self.fixed).sum()
 
 
 def sample_bounds(solution: Solution, paths: int, quadrature: Quadrature) -> Floats:
-    """(2, paths): g_tau - M_tau and max (g_t - M_t), on paths that the fit has not seen."""
-    problem = solution.problem
-    discounts, states = problem.discount(problem.times), np.repeat(problem.today[:, None], paths, axis=1)
-    martingale, lower, upper = np.zeros(paths), np.full(paths, np.nan), np.full(paths, -math.inf)
-    for date in range(1, problem.periods + 1):
-        branches, value = problem.branches(date - 1), solution.value(date)
-        martingale -= (
-            discounts[date] * quadrature.unbiased(branches, value, states) if date > 1 else solution.today.value
-        )
-        states = simulate(branches, states, quadrature.generator)
-        exercise = values = value(states, None)
-        if date < problem.periods:
-            exercise = problem.rule(float(problem.times[date]), states, np.full(paths, -math.inf), None)
-        martingale += discounts[date] * values
-        gains = discounts[date] * exercise - martingale
-        lower = np.where(np.isnan(lower) & (exercise >= values), gains, lower)
-        upper = np.maximum(upper, gains)
-    return np.array([lower, upper])
+    """(2, paths): the lower and the upper recursion's value today."""
+    problem, states = solution.problem, [np.repeat(solution.problem.today[:, None], paths, axis=1)]
+    for date in range(problem.periods - 1):
+        quadrature.crew.checkpoint()
+        states.append(simulate(problem.branches(date), states[-1], quadrature.generator))
+
+    by_tangent = by_rule = np.zeros(paths)  # each recursion's excess over the fitted value
+    for date in range(problem.periods - 1, 0, -1):
+        here, time, discount = states.pop(), float(problem.times[date]), problem.period_discount(date)
+        expected = quadrature.unbiased(problem.branches(date), solution.value(date + 1), here)
+        hold = solution.periods[date - 1].fit.cells.read(here).values
+        slope, value = problem.slope(date, here, hold, solution.scale), problem.rule(time, here, hold, None)
+        by_tangent = slope * (discount * (expected + by_tangent) - hold)
+        by_rule = problem.rule(time, here, discount * (expected + by_rule), None) - value
+    excess = [by_rule, by_tangent] if problem.shape == "concave" else [by_tangent, by_rule]
+    return solution.today.value + problem.period_discount(0) * np.array(excess)
+
+
+def _unvisited(solution: Solution, paths: int) -> float:
+    """The weighted error of the worst cells and fringes that, all together, so many paths might have missed."""
+    pieces, factor = [], 1.0
+    for date, period in enumerate(solution.periods):
+        factor *= solution.problem.period_discount(date) * period.lipschitz
+        pieces.append(np.hstack([[period.fit.masses, period.fit.errors], period.fringes]) * [[1.0], [factor]])
+    masses, errors = np.hstack([[[0.0], [0.0]], *pieces])
+    order = np.argsort(np.arctan2(masses, errors))
+    return float(np.interp(UNSEEN / paths, masses[order].cumsum(), errors[order].cumsum()))
 
 
 def bracket(solution: Solution, samples: Floats) -> Bracket:
     paths, (lower, upper) = samples.shape[1], samples.mean(axis=1)
-    # The samples' tails are long. Allow for one more like the furthest, and for cells that no path may have visited.
-    furthest = np.abs(samples - samples.mean(axis=1, keepdims=True)).max(axis=1) / paths
-    unvisited = sum(
-        period.outside + period.fit.errors[period.fit.masses * paths < UNSEEN].sum() for period in solution.periods
+    furthest = FURTHER_SAMPLES * np.abs(samples - samples.mean(axis=1, keepdims=True)).max(axis=1) / paths
+    sampling, rare = np.array([half_width(row) for row in samples]), furthest + _unvisited(solution, paths)
+    return Bracket(lower, upper, sampling, rare, solution.today.error + solution.unseen)
+
+
+def narrowing(solution: Solution, wanted: float, crew: Crew) -> Iterator[tuple[tuple[float, float], int, int]]:
+    """The bracket's ends, its paths and the new evaluations, while more paths might bring it within twice `wanted`."""
+    effort, problem, samples = solution.effort, solution.problem, np.empty((2, 0))
+    first, most = (
+        max(effort.points // POINTS_PER_PATH, FEWEST_PATHS),
+        MOST_STORED // (problem.periods * problem.today.size),
     )
-    common = solution.today.error + solution.unseen + unvisited
-    below, above = (float(half_width(row) + far + common) for row, far in zip(samples, furthest, strict=True))
-    return Bracket(float(lower), float(upper), below, above)
+    quadrature = Quadrature(0.0, LATTICE_FACTOR * effort.lattice, (*effort.seed, 3), crew)
+    while (paths := samples.shape[1]) < MOST_GROWTH * first:
+        quadrature.evaluations = 0
+        samples = np.hstack([samples, sample_bounds(solution, min(max(paths // 2, first), most), quadrature)])
+        found, paths = bracket(solution, samples), samples.shape[1]
+        yield found.ends, paths, quadrature.evaluations
+        if paths >= first and found.width_after(MOST_GROWTH * first / paths) > 2 * wanted:
+            return

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Flags, Floats, Integers
+from kernels.arrays import Floats, Integers
 from kernels.compiling import kernel
+from kernels.dynamic_programming.chart import BLOCK, Chart
 
 MARGIN = 1.2  # of a cell's half-widths: a polynomial is followed this far, and held constant beyond
-BLOCK = 64  # points of one cell that are evaluated side by side
-SMALLEST_LEVEL = 1e-300
 
 
 class Monomials(NamedTuple):
@@ -23,7 +22,7 @@ class Monomials(NamedTuple):
     def at(self, points: Floats) -> Floats:
         """(variables, n) -> (terms, n)"""
         out = np.empty((self.parents.size, points.shape[1]))
-        _fill_monomials(np.ascontiguousarray(points), self.parents, self.variables, out, points.shape[1])
+        _fill_monomials(np.ascontiguousarray(points), self.parents, self.variables, out)
         return out
 
 
@@ -34,68 +33,69 @@ def monomials(variables: int, degree: int) -> Monomials:
     return Monomials(np.array(parents), np.array([term[-1] if term else 0 for term in terms]))
 
 
-def charted(states: Floats, logs: Flags) -> Floats:
-    """States (variables, n) in the coordinates of the fit: the logarithm of those marked in `logs`."""
-    points = np.array(states, order="C")
-    for row in np.flatnonzero(logs):
-        np.log(np.maximum(points[row], SMALLEST_LEVEL, out=points[row]), out=points[row])
-    return points
-
-
 class Reading(NamedTuple):
     values: Floats
     cells: Integers
-    is_inside: Flags
+    extents: Floats  # the distance from the cell's middle, in its half-widths
 
 
 class Cells(NamedTuple):
     """A node sends x to its first child, or to the next if normal . x > offset. A leaf is its own child."""
 
-    logs: Flags  # (variables,)
+    chart: Chart
     degree: int
     depth: int
-    floor: float  # 0 if nothing that was fitted is negative, else minus infinity
-    planes: Floats  # (nodes, variables + 1): the normal, then the offset
+    planes: Floats  # (nodes, size + 1): the normal, then the offset
     children: Integers  # (nodes,)
     cell_of: Integers  # (nodes,), at the leaves
-    frames: Floats  # (cells, variables, variables + 1): the affine map of each cell on to [-1, 1]^variables
+    frames: Floats  # (cells, size, size + 1): the affine map of each cell on to [-1, 1]^size
     coefficients: Floats  # (cells, terms)
+    ranges: Floats  # (cells, 2): what each polynomial is kept within
 
     def read(self, states: Floats) -> Reading:
         """At states (variables, ...)."""
-        variables, shape = states.shape[0], states.shape[1:]
-        points, basis = charted(states.reshape(variables, -1), self.logs), monomials(variables, self.degree)
-        count = points.shape[1]
+        (values, cells, extents), shape = (
+            self.read_charted(self.chart(states.reshape(len(states), -1))),
+            states.shape[1:],
+        )
+        return Reading(values.reshape(shape), cells.reshape(shape), extents.reshape(shape))
+
+    def read_charted(self, points: Floats) -> Reading:
+        (size, count), basis = points.shape, monomials(len(points), self.degree)
         cells, order = np.zeros((2, count), dtype=np.int64)
         ends, (values, extents) = np.zeros(len(self.frames) + 1, dtype=np.int64), np.empty((2, count))
-        _locate(points, self.planes, self.children, self.depth, cells)
+        _locate(points, self.planes, self.children, self.depth, values, cells)
         _sort_by_cell(cells, self.cell_of, ends, order)
-        work = np.empty((2 * variables + 2 + basis.parents.size, BLOCK))
-        _evaluate(points, order, ends, self.frames, self.coefficients, *basis, work, values, extents)
-        np.maximum(values, self.floor, out=values)
-        return Reading(values.reshape(shape), cells.reshape(shape), (extents <= MARGIN).reshape(shape))
+        work = np.empty((2 * size + 2 + basis.parents[-1], BLOCK))
+        _evaluate(points, order, ends, self.frames, self.coefficients, self.ranges, *basis, work, values, extents)
+        return Reading(values, cells, extents)
 
 
 @kernel
-def _fill_monomials(points: Floats, parents: Integers, variables: Integers, out: Floats, count: int) -> None:
-    for p in range(count):
+def _fill_monomials(points: Floats, parents: Integers, variables: Integers, out: Floats) -> None:
+    for p in range(points.shape[1]):
         out[0, p] = 1.0
     for term in range(1, parents.size):
         parent, variable, product = out[parents[term]], points[variables[term]], out[term]
-        for p in range(count):
+        for p in range(product.size):
             product[p] = parent[p] * variable[p]
 
 
 @kernel
-def _locate(points: Floats, planes: Floats, children: Integers, depth: int, nodes: Integers) -> None:
-    """All points go down one level at a time, so that none waits on the last one's comparison."""
+def _locate(points: Floats, planes: Floats, children: Integers, depth: int, heights: Floats, nodes: Integers) -> None:
+    """A block of points goes down one level at a time, so that none waits on the last one's comparison."""
     variables = points.shape[0]
-    for _ in range(depth):
-        for p in range(nodes.size):
-            node, height = np.uint64(nodes[p]), 0.0
+    for first in range(0, nodes.size, BLOCK):
+        at = nodes[first : first + BLOCK]
+        for _ in range(depth):
+            for p in range(at.size):
+                heights[p] = -planes[np.uint64(at[p]), variables]
             for k in range(variables):
-                height += planes[node, k] * points[k, p]
-            nodes[p] = children[node] + (height > planes[node, variables])
+                row = points[k, first:]
+                for p in range(at.size):
+                    heights[p] += planes[np.uint64(at[p]), k] * row[p]
+            for p in range(at.size):
+                at[p] = children[np.uint64(at[p])] + (heights[p] > 0)
 
 
 @kernel
@@ -130,12 +130,34 @@ def _to_frame(points: Floats, frame: Floats, local: Floats, extents: Floats, cou
 
 
 @kernel
+def _horner(
+    local: Floats, coefficients: Floats, parents: Integers, variables: Integers, sums: Floats, count: int
+) -> None:
+    """Leaves the polynomial in sums[0]. Each term, highest first, is folded into its parent."""
+    inner = parents[-1] + 1  # terms that have children
+    for term in range(inner):
+        coefficient, own = coefficients[term], sums[term]
+        for p in range(count):
+            own[p] = coefficient
+    for term in range(parents.size - 1, 0, -1):
+        parent, variable, coefficient = sums[parents[term]], local[variables[term]], coefficients[term]
+        if term >= inner:
+            for p in range(count):
+                parent[p] += coefficient * variable[p]
+        else:
+            own = sums[term]
+            for p in range(count):
+                parent[p] += own[p] * variable[p]
+
+
+@kernel
 def _evaluate(
     points: Floats,
     order: Integers,
     ends: Integers,
     frames: Floats,
     coefficients: Floats,
+    ranges: Floats,
     parents: Integers,
     variables: Integers,
     work: Floats,
@@ -143,22 +165,16 @@ def _evaluate(
     extents: Floats,
 ) -> None:
     size, first = points.shape[0], np.int64(0)
-    total, extent, gathered, local = work[0], work[1], work[2 : 2 + size], work[2 + size : 2 + 2 * size]
-    terms = work[2 + 2 * size :]
+    extent, gathered, local, sums = work[0], work[1 : 1 + size], work[1 + size : 1 + 2 * size], work[1 + 2 * size :]
     for cell in range(frames.shape[0]):
         while first < ends[cell]:
             count, members = min(ends[cell] - first, BLOCK), order[first:]
             for k in range(size):
                 for p in range(count):
-                    gathered[k, p] = points[k, members[p]]
+                    gathered[k, p] = points[k, np.uint64(members[p])]
             _to_frame(gathered, frames[cell], local, extent, count)
-            _fill_monomials(local, parents, variables, terms, count)
+            _horner(local, coefficients[cell], parents, variables, sums, count)
             for p in range(count):
-                total[p] = 0.0
-            for term in range(parents.size):
-                coefficient, row = coefficients[cell, term], terms[term]
-                for p in range(count):
-                    total[p] += coefficient * row[p]
-            for p in range(count):
-                values[members[p]], extents[members[p]] = total[p], extent[p]
+                member = np.uint64(members[p])
+                values[member], extents[member] = min(max(sums[0, p], ranges[cell, 0]), ranges[cell, 1]), extent[p]
             first += count

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.lattices import on_lattice
 from kernels.dynamic_programming.lines import along_line
-from kernels.dynamic_programming.problem import Branch, Checkpoint, Integrand, Switches, noises_of
+from kernels.dynamic_programming.problem import Branch, Integrand, noises_of
 from kernels.sampling.confidence import half_width
 
 LINE_BATCH = 256  # states
-LATTICE_BATCH = 2**13  # nodes: few enough to stay in the cache
+LATTICE_BATCH = 2**13  # pairs of nodes: few enough to stay in the cache, and enough that threads seldom meet
 REPLICATES = 16
+HALF_WIDTH_PER_DEVIATION = half_width(np.arange(REPLICATES) / np.arange(REPLICATES).std(ddof=1))
+RARITY_POWER = 2 / 3  # a branch's nodes go as this power of its probability
 
 
 class Expected(NamedTuple):
@@ -24,8 +27,8 @@ class Expected(NamedTuple):
 class Quadrature:
     """Integrates to `tolerance` over one noise, and on lattices of about 2 `size` nodes over more."""
 
-    def __init__(self, tolerance: float, size: int, seed: tuple[int, ...], checkpoint: Checkpoint) -> None:
-        self.tolerance, self.size, self.checkpoint = tolerance, size, checkpoint
+    def __init__(self, tolerance: float, size: int, seed: tuple[int, ...], crew: Crew) -> None:
+        self.tolerance, self.size, self.crew = tolerance, size, crew
         self.generator = np.random.default_rng(seed)
         self.evaluations = 0
 
@@ -33,40 +36,35 @@ class Quadrature:
         """From states (variables, points). Over several noises the error is random, and is left at 0."""
         if noises_of(branches) > 1:
             return Expected(self.unbiased(branches, integrand, states), np.zeros(states.shape[1]))
-        counted, total = self._counting(integrand), np.zeros((2, states.shape[1]))
-        for branch in branches:
+
+        def integrate(batch: tuple[Branch, int]) -> Floats:
+            branch, first = batch
             tolerance = self.tolerance / (len(branches) * float(branch.probability.max()))
-            parts = [
-                along_line(branch, counted, states[:, first : first + LINE_BATCH], first, tolerance)
-                for first in range(0, states.shape[1], LINE_BATCH)
-            ]
-            total += branch.probability * np.hstack(parts)
-        return Expected(total[0], total[1])
+            return along_line(branch, integrand, states[:, first : first + LINE_BATCH], first, tolerance)
+
+        batches = [(branch, first) for branch in branches for first in range(0, states.shape[1], LINE_BATCH)]
+        found = np.hstack(self.crew.map(integrate, batches)).reshape(3, len(branches), -1)
+        self.evaluations += int(found[2].sum())
+        return Expected(*(found[:2] * [branch.probability for branch in branches]).sum(axis=1))
 
     def unbiased(self, branches: list[Branch], integrand: Integrand, states: Floats) -> Floats:
-        counted, total = self._counting(integrand), np.zeros(states.shape[1])
-        for branch in branches:
-            size = max(self.size >> int(-math.log2(branch.probability.max()) * 2 / 3), 1)  # fewer for a rare branch
-            batch, parts = max(LATTICE_BATCH // size, 1), []
-            for first in range(0, states.shape[1], batch):
-                some = states[:, first : first + batch]
-                shifts = self.generator.random((branch.noises, some.shape[1]))
-                parts.append(on_lattice(branch, counted, some, first, shifts, size))
-            total += branch.probability * np.concatenate(parts)
-        return total
+        return np.sum([branch.probability * self._on_lattices(branch, integrand, states) for branch in branches], 0)
+
+    def _on_lattices(self, branch: Branch, integrand: Integrand, states: Floats) -> Floats:
+        size = max(self.size >> int(-math.log2(branch.probability.max()) * RARITY_POWER), 1)
+        batch, count = max(LATTICE_BATCH // size, 1), states.shape[1]
+        shifts = self.generator.random((count, branch.noises))
+        self.evaluations += count * (2 * size + 1)
+
+        def integrate(first: int) -> Floats:
+            some = slice(first, first + batch)
+            return on_lattice(branch, integrand, states[:, some], first, shifts[some], size)
+
+        return np.concatenate(self.crew.map(integrate, range(0, count, batch)))
 
     def bounded(self, branches: list[Branch], integrand: Integrand, states: Floats) -> Expected:
         """With an error over several noises too: the spread of independent shifts, at 99.9 % confidence."""
         if noises_of(branches) == 1:
             return self(branches, integrand, states)
         replicates = np.array([self.unbiased(branches, integrand, states) for _ in range(REPLICATES)])
-        per_deviation = half_width(np.arange(REPLICATES) / np.arange(REPLICATES).std(ddof=1))
-        return Expected(replicates.mean(axis=0), per_deviation * replicates.std(axis=0, ddof=1))
-
-    def _counting(self, integrand: Integrand) -> Integrand:
-        def counted(states: Floats, switches: Switches) -> Floats:
-            self.checkpoint()
-            self.evaluations += states[0].size
-            return integrand(states, switches)
-
-        return counted
+        return Expected(replicates.mean(axis=0), HALF_WIDTH_PER_DEVIATION * replicates.std(axis=0, ddof=1))

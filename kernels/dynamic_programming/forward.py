@@ -13,8 +13,9 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 from kernels.compiling import kernel
-from kernels.dynamic_programming.cells import charted
-from kernels.dynamic_programming.problem import Branch, Checkpoint, Problem, advance, noises_of
+from kernels.dynamic_programming.chart import Chart
+from kernels.dynamic_programming.crew import Crew
+from kernels.dynamic_programming.problem import Branch, Problem, advance, noises_of
 from kernels.sampling.points import EDGE, normals
 
 SPREAD = (2.2, 1.8, 1.5, 1.35, 1.3)  # of the points over that of the weight, by the number of variables
@@ -23,6 +24,9 @@ PLAIN_SHARE = 0.2  # of the points follow the weight itself, so that an atom in 
 POINTS_PER_BOX = 24
 DEEPEST = 48
 IRRATIONALS = np.sqrt([5.0, 2.0, 3.0, 7.0, 11.0, 13.0]) / 2  # their multiples spread evenly, modulo 1
+PROBES = 256
+LIKELY = (0.005, 0.995)
+QUANTILE_POINTS = 2048
 SKEWED_FROM = 2.0  # a positive variable's largest value over its least
 
 
@@ -40,12 +44,26 @@ class ErrorWeight(NamedTuple):
         return self.low[:, None] + shares * (self.high - self.low)[:, None]
 
 
+class Region(NamedTuple):
+    """The base element at one date, and a few of the points in it."""
+
+    low: Floats  # (variables,)
+    high: Floats
+    likely: Floats  # (2, variables): the quantiles that enclose nearly all of psi
+    probes: Floats  # (variables, probes)
+
+
 class Cloud(NamedTuple):
     """psi at one date, in random order."""
 
     states: Floats  # (variables, points)
     weights: Floats  # (points,), adding up to 1
-    logs: Flags  # the variables that look lognormal, and are fitted by their logarithm
+    chart: Chart
+
+    def region(self) -> Region:
+        some, weights = self.states[:, :QUANTILE_POINTS], self.weights[:QUANTILE_POINTS]
+        likely = np.quantile(some, LIKELY, axis=1, weights=weights, method="inverted_cdf")
+        return Region(self.states.min(axis=1), self.states.max(axis=1), likely, self.states[:, :PROBES].copy())
 
 
 @kernel
@@ -100,7 +118,7 @@ def _systematic(chances: Floats, count: int, generator: np.random.Generator) -> 
 
 def _spread_out(cloud: Cloud, sizes: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
     """New states and weights for the same psi, neighbours in order, and thicker where psi x size is thin."""
-    points = charted(cloud.states, cloud.logs)
+    points = Chart.of(cloud.chart.logs)(cloud.states)
     variables, count = points.shape
     points -= points.min(axis=1, keepdims=True)
     points /= np.maximum(points.max(axis=1, keepdims=True), EDGE)
@@ -134,14 +152,12 @@ def _looks_lognormal(states: Floats, weights: Floats) -> Flags:
     return (low > 0) & (high > SKEWED_FROM * low) & (high - mean > mean - low)
 
 
-def sweep_forward(
-    problem: Problem, starts: Floats, generator: np.random.Generator, checkpoint: Checkpoint
-) -> Iterator[Cloud]:
-    """psi at each date but the last, from equally weighted states of today (variables, points)."""
+def sweep_forward(problem: Problem, starts: Floats, generator: np.random.Generator, crew: Crew) -> Iterator[Cloud]:
+    """psi at each date, from equally weighted states of today (variables, points)."""
     variables, count = starts.shape
     states, weights = starts, np.ones(count)
-    for date in range(1, problem.periods):
-        checkpoint()
+    for date in range(1, problem.periods + 1):
+        crew.checkpoint()
         branches = problem.branches(date - 1)
         # Widening every short step in full would only make the weights uneven.
         share = max(math.sqrt(1 - problem.times[date - 1] / problem.times[date]), LEAST_WIDENING)
@@ -149,8 +165,9 @@ def sweep_forward(
         states, ratios = _step(branches, states, spread, generator)
         shuffled = generator.permutation(count)
         states, weights = states[:, shuffled], (weights * ratios / (weights @ ratios))[shuffled]
-        is_price = np.full(variables, True)
-        cloud = Cloud(states, weights, is_price if problem.unit else _looks_lognormal(states, weights))
+        cloud = Cloud(states, weights, problem.chart or Chart.of(_looks_lognormal(states, weights)))
         yield cloud
+        if date == problem.periods:
+            return
         sizes = np.abs(problem.hint(states))  # errors grow with the value, so its tail needs points as psi's does
         states, weights = _spread_out(cloud, 1 + sizes / (max(problem.unit, sizes @ weights) or 1.0), generator)

@@ -18,7 +18,7 @@ from kernels.sampling.points import EDGE
 
 # By the number of noises. Nodes come from a wider normal, whose weights fade at the cube's faces and so make the
 # integrand periodic; in more dimensions uneven weights cost more than that gains.
-WIDENING = (1.8, 1.5, 1.25, 1.1, 1.05)
+WIDENING = (1.8, 1.7, 1.45, 1.28, 1.2)
 FULL_WIDENING_FROM = 64  # nodes
 SEARCH_WORK = 2**22  # numbers looked at in choosing one lattice
 MOST_CANDIDATES = 256
@@ -41,36 +41,42 @@ def korobov_lattice(size: int, dimensions: int) -> Floats:
 
 
 @kernel
-def _shifted_nodes(lattice: Floats, shifts: Floats, widening: float, normals: Floats, weights: Floats) -> None:
-    """Fills normals (noises, n, 2 size + 1) with the nodes, their mirror images and 0, and weights (n, size)."""
-    noises, size = lattice.shape
-    scale, decay = widening**noises / (2 * size), 0.5 * (1 / widening**2 - 1)
-    for p in range(shifts.shape[1]):
-        squares = weights[p]
-        for m in range(size):
-            squares[m] = 0.0
-        for k in range(noises):
-            nodes, shift, out, mirrored = lattice[k], shifts[k, p], normals[k, p], normals[k, p, size:]
-            for m in range(size):
-                u = nodes[m] + shift
-                out[m] = widening * normal_quantile(max(u - 1.0 if u >= 1.0 else u, EDGE))
-            for m in range(size):
-                mirrored[m] = -out[m]
-                squares[m] += out[m] * out[m]
-            mirrored[size] = 0.0
-        for m in range(size):
-            squares[m] = scale * exp(decay * squares[m])
+def _shift(lattice: Floats, shifts: Floats, nodes: Floats) -> None:
+    """Fills nodes (noises, n, size) from a lattice (noises, size) and shifts (n, noises)."""
+    for k in range(nodes.shape[0]):
+        for p in range(nodes.shape[1]):
+            line, shift, out = lattice[k], shifts[p, k], nodes[k, p]
+            for m in range(line.size):
+                u = line[m] + shift
+                out[m] = max(u - 1.0 if u >= 1.0 else u, EDGE)
+
+
+@kernel
+def _widened_normals(nodes: Floats, widening: float, weights: Floats) -> None:
+    """Turns nodes (noises, count) into normals in place, and fills in their likelihood ratios."""
+    scale, decay = math.pow(widening, nodes.shape[0]), 0.5 * (1 / (widening * widening) - 1)
+    for k in range(nodes.shape[0]):
+        line = nodes[k]
+        for m in range(line.size):
+            line[m] = widening * normal_quantile(line[m])
+        for m in range(line.size):
+            weights[m] += line[m] * line[m]
+    for m in range(weights.size):
+        weights[m] = scale * exp(decay * weights[m])
 
 
 def on_lattice(
     branch: Branch, integrand: Integrand, states: Floats, first_row: int, shifts: Floats, size: int
 ) -> Floats:
     """The expectation from each state (variables, points), on `size` nodes and their mirror images."""
-    points = states.shape[1]
-    widening = 1 + (WIDENING[branch.noises - 1] - 1) * min(size / FULL_WIDENING_FROM, 1.0)
-    normals, weights = np.empty((branch.noises, points, 2 * size + 1)), np.empty((points, size))
-    _shifted_nodes(korobov_lattice(size, branch.noises), shifts, widening, normals, weights)
+    points, noises = shifts.shape
+    widening = 1 + (WIDENING[noises - 1] - 1) * math.sqrt(min(size / FULL_WIDENING_FROM, 1.0))
+    nodes, weights = np.empty((noises, points, size)), np.zeros((points, size))
+    _shift(korobov_lattice(size, noises), shifts, nodes)
+    _widened_normals(nodes.reshape(noises, -1), widening, weights.reshape(-1))
+    normals = np.concatenate([nodes, -nodes, np.zeros((noises, points, 1))], axis=2)
     values = integrand(branch.move(states[..., None], first_row + np.arange(points), normals, None), None)
-    # The weights add up to 1 only on average, so they are applied to the differences from the central value.
+    # The weights average 1 only over all shifts, so they are applied to the differences from the central value.
     centre = values[:, -1]
-    return centre + np.einsum("pm,pm->p", weights, values[:, :size] + values[:, size:-1] - 2 * centre[:, None])
+    differences = values[:, :size] + values[:, size:-1] - 2 * centre[:, None]
+    return centre + np.einsum("pm,pm->p", weights, differences) / (2 * size)

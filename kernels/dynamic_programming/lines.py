@@ -48,10 +48,11 @@ def _settle(
     next_panels: Floats,
     next_rows: Integers,
 ) -> int:
-    """Add each good panel to its row's value and error in `totals` (2, points); cut the others in three."""
+    """Add each good panel to its row's value and error in `totals`; cut the others in three."""
     count = 0
     for p in range(rows.size):
         low, width, row, change = panels[0, p], panels[1, p], rows[p], changes[p]
+        totals[2, row] += NODES
         tail = 0.0
         for k in range(1, TAIL_TERMS + 1):
             tail += abs(sums[p, k])
@@ -81,12 +82,12 @@ def _first_changes(switches: list[Flags], shape: tuple[int, ...]) -> Integers:
 
 
 def along_line(branch: Branch, integrand: Integrand, states: Floats, first_row: int, tolerance: float) -> Floats:
-    """The expectation from each state (variables, points), and its error: (2, points)."""
+    """The expectation from each state (variables, points), its error, and the evaluations: (3, points)."""
     points, reach = states.shape[1], REACH + branch.tilt
     edges = np.array([-reach, *INNER_EDGES, reach])
     panels = np.tile([edges[:-1], np.diff(edges)], points)
     rows = np.repeat(np.arange(points), edges.size - 1)
-    totals = np.zeros((2, points))
+    totals = np.zeros((3, points))
     for round_ in range(MOST_ROUNDS):
         normals = panels[0, : rows.size, None] + panels[1, : rows.size, None] * POSITIONS
         switches: list[Flags] = []

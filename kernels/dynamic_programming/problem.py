@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
+from kernels.dynamic_programming.chart import Chart
 
 # Where a list is passed, a formula adds to it which way each of its conditions went, to show where it is not smooth.
 Switches = list[Flags] | None
 Integrand = Callable[[Floats, Switches], Floats]  # states (variables, ...) -> (...)
-Checkpoint = Callable[[], None]
+# How the value rule depends on `hold`. One that is convex or concave also never falls as `hold` rises.
+Shape = Literal["affine", "convex", "concave", "any"]
 NUDGE = 1e-6  # of the holding value's size, for the value rule's slope in it
 
 
@@ -44,7 +46,9 @@ class Problem:
     step: Callable[[Floats, float], list[Branch]]  # chi, from times (1,) or (points,) to a date
     payoff: Integrand
     rule: Callable[[float, Floats, Floats, Switches], Floats]  # phi(time, states, hold) on a date before the last
-    is_stopping: bool  # phi is max(exercise value, hold), so that a hold of minus infinity gives the exercise value
+    shape: Shape
+    chart: Chart | None  # where the model says which coordinates suit it
+    edges: list[tuple[int, float]]  # (variable, level) at which a formula's condition changes, so the value may jump
     unit: float  # the size of a payment, where the model has a price to say so; else 0
 
     @property
@@ -77,16 +81,15 @@ def advance(branches: list[Branch], states: Floats, chosen: Integers, normals: F
     moved = np.empty(states.shape)
     for number, branch in enumerate(branches):
         if (rows := np.flatnonzero(chosen == number)).size:
-            moved[:, rows] = branch.move(states[:, rows, None], rows, normals[: branch.noises, rows, None], None)[
-                ..., 0
-            ]
+            noise = normals[: branch.noises, rows, None]
+            moved[:, rows] = branch.move(states[:, rows, None], rows, noise, None)[..., 0]
     return moved
 
 
 def simulate(branches: list[Branch], states: Floats, generator: np.random.Generator) -> Floats:
     """One random step of each state."""
     chances, count = np.array([branch.probability[0] for branch in branches]), states.shape[1]
-    chosen = generator.choice(chances.size, count, p=chances / chances.sum())
+    chosen = np.digitize(generator.random(count), chances.cumsum()[:-1])
     return advance(branches, states, chosen, generator.standard_normal((noises_of(branches), count)))
 
 

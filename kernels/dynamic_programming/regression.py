@@ -4,28 +4,35 @@ The points are those of the error weight, so only states that can be reached are
 out of all fits, and measures them.
 """
 
-import math
-from collections.abc import Callable, Iterator
-from itertools import combinations
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv, dgetrs
 
-from kernels.arrays import Flags, Floats, Integers
-from kernels.dynamic_programming.cells import MARGIN, Cells, charted, monomials
+from kernels.arrays import Floats, Integers
+from kernels.dynamic_programming.cells import MARGIN, Cells, monomials
+from kernels.dynamic_programming.crew import Crew
+from kernels.dynamic_programming.cuts import THINNEST, Cut, best_cut, candidate_cuts, edge_planes, seam_at
 from kernels.dynamic_programming.expectation import Expected
 from kernels.dynamic_programming.forward import Cloud
-from kernels.dynamic_programming.problem import Checkpoint
 
 HELD_OUT_EVERY = 3
-FEWEST_PER_TERM = 2.5  # fitted points in a cell
 SAFETY = 2.0  # on a mean residual: few points measure it, and splitting stops where it happens to look small
 RIDGE = 1e-13  # keeps the normal equations solvable where the points lie on a curve
-THINNEST = 1e-9  # a cell's half-width, as a share of its coordinates' size
 LIGHTEST = 1e-3  # a point's say in the regression, as a share of the heaviest one's
+OVERSHOOT = 0.5  # of the range of a cell's values, on each side
+LOOKED_AT = 16  # times a cell's fitted points, in looking for those that the fit says least about
 WORST_SHARE = 0.2  # cells with this share of the largest error are split in the same round
 STUCK_SHARE = 0.7  # of the error in cells too small to split, at which splitting the others is not worth it
-TRIAL_DEGREE = 3  # of the fits that compare directions
+
+
+class Basis(NamedTuple):
+    """The polynomials' degree, and a cell's fitted points for each coefficient."""
+
+    degree: int
+    fewest_per_term: float
+    most_per_term: int
 
 
 class Design(NamedTuple):
@@ -41,15 +48,25 @@ class Fit(NamedTuple):
     masses: Floats  # psi in each cell
     errors: Floats  # the integral of psi |residual| over each cell, the quadrature's error included
     largest: Floats  # residual seen in each cell
+    seams: float  # the weighted error that may hide between the two points on either side of each cut
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.sum()) + self.seams
+
+
+def _gram(weighted: Floats, basis: Floats) -> Floats:
+    gram = weighted @ basis.T
+    gram.flat[:: len(gram) + 1] += RIDGE * gram[0, 0]
+    return gram
 
 
 def least_squares(basis: Floats, weights: Floats, values: Floats) -> Floats:
-    """Coefficients, from a basis (terms, points). A second pass wins back what the normal equations round away."""
+    """Coefficients (terms, ...) for values (points, ...), from a basis (terms, points)."""
     weighted = basis * weights
-    gram = weighted @ basis.T
-    gram.flat[:: len(gram) + 1] += RIDGE * gram[0, 0]
-    coefficients = np.linalg.solve(gram, weighted @ values)
-    return coefficients + np.linalg.solve(gram, weighted @ (values - coefficients @ basis))
+    factors, pivots, coefficients, _ = dgesv(_gram(weighted, basis), weighted @ values)
+    # A second pass wins back what the normal equations round away.
+    return coefficients + dgetrs(factors, pivots, weighted @ (values - basis.T @ coefficients))[0]
 
 
 def basis_at(points: Floats, frame: Floats, degree: int) -> Floats:
@@ -74,8 +91,21 @@ class _Cell:
         self.frame = np.column_stack([axes, -(low + high) / 2]) / halves[:, None]
         outermost = fitted[np.concatenate([along.argmin(axis=1), along.argmax(axis=1)])]
         self.fitted, self.held = np.union1d(fitted[:most], outermost), members[is_held][: most // 2]
-        self.sample = np.concatenate([self.fitted, self.held])
         self.room = fitted.size
+
+    def fill_gaps(self, points: Floats, degree: int) -> None:
+        """Also fit the members of highest leverage, where the polynomial would be least determined."""
+        others = self.members[: LOOKED_AT * self.fitted.size]
+        others = others[(others % HELD_OUT_EVERY != 0) & ~np.isin(others, self.fitted)]
+        if others.size:
+            own, rest = (basis_at(points[:, some], self.frame, degree) for some in (self.fitted, others))
+            leverages = np.einsum("tp,tp->p", np.linalg.inv(_gram(own, own)) @ rest, rest)
+            highest = np.argsort(-leverages)[: len(own)]
+            self.fitted = np.concatenate([self.fitted, others[highest[leverages[highest] > 1]]])
+
+    @property
+    def sample(self) -> Integers:
+        return np.concatenate([self.fitted, self.held])
 
     def regress(self, points: Floats, weights: Floats, known: Floats, degree: int) -> None:
         """`known` (2, points) holds each value and its quadrature error."""
@@ -83,8 +113,8 @@ class _Cell:
         (values, doubts), own = known[:, self.sample], weights[self.sample]
         self.say = np.maximum(np.sqrt(own / own.max()), LIGHTEST)
         self.coefficients = least_squares(basis[:, :count], self.say[:count], values[:count])
-        self.residuals = values - self.coefficients @ basis
-        sizes = np.abs(self.residuals)
+        polynomial = self.coefficients @ basis
+        self.residuals, sizes = values - polynomial, np.abs(values - np.clip(polynomial, *_range(values)))
         sizes[:count] *= count / max(count - len(basis), 1)  # a fit flatters its own points
         means = (
             own[part] @ sizes[part] / own[part].sum() for part in (slice(count), slice(count, None)) if own[part].size
@@ -92,94 +122,97 @@ class _Cell:
         self.mass, self.largest = float(weights[self.members].sum()), float((sizes + doubts).max())
         self.error = self.mass * float(SAFETY * max(means) + own @ doubts / own.sum())
 
-
-def _directions(cell: _Cell, points: Floats, logs: Flags) -> Iterator[Floats]:
-    """The axes; their differences, across which a max or a min bends; and the fit's gradient."""
-    size = len(points)
-    axes = np.eye(size)
-    yield from axes
-    if size > 1:
-        units = np.where(logs, 1.0, np.ptp(points[:, cell.sample], axis=1) + THINNEST)
-        yield from (axes[i] / units[i] - axes[j] / units[j] for i, j in combinations(range(size), 2))
-        yield cell.coefficients[1 : size + 1] @ cell.frame[:, :-1]
+    def best_cut(self, cloud: Cloud, points: Floats, edges: Floats, degree: int) -> Cut | None:
+        gradient = self.coefficients[1 : len(points) + 1] @ self.frame[:, :-1]
+        cuts = candidate_cuts(points[:, self.fitted], cloud.chart, gradient, edges)
+        if len(cuts) < 2:
+            return cuts[0] if cuts else None
+        own = points[:, self.sample]
+        basis = basis_at(own, self.frame, degree)
+        return best_cut(cuts, own, self.say, self.residuals, lambda new: basis.T @ least_squares(basis, self.say, new))
 
 
-def _halving(heights: Floats) -> float | None:
-    """A level between two of the heights, as near their middle as ties allow."""
-    ordered = np.sort(heights)
-    gaps = np.flatnonzero(np.diff(ordered) > THINNEST * np.abs(ordered[1:]))
-    if not gaps.size:
-        return None
-    below = gaps[np.abs(gaps - (ordered.size / 2 - 1)).argmin()]
-    return float(ordered[below] + ordered[below + 1]) / 2
+class _Tree:
+    """The cuts so far, as `Cells` holds them, and where a jump in the target could hide beside one."""
 
+    def __init__(self, points: Floats, weights: Floats) -> None:
+        self.points, self.weights = points, weights
+        self.leaf = np.append(np.zeros(len(points)), np.inf)
+        self.planes, self.children = [self.leaf], [0]
+        self.seams: list[tuple[Floats, float]] = []  # two states (variables, 2) astride a cut, and psi beside it
 
-def _best_plane(cell: _Cell, points: Floats, logs: Flags, degree: int) -> Floats | None:
-    """The cut whose two sides, fitted apart, explain most of the cell's residual: its normal, then its offset."""
-    own, best, most = points[:, cell.sample], None, -1.0
-    basis = basis_at(own, cell.frame, min(degree, TRIAL_DEGREE))
-    weighted = basis * cell.say
-    for normal in _directions(cell, points, logs):
-        heights = normal @ own
-        if (offset := _halving(heights)) is None:
-            continue
-        sides, explained = (heights > offset, heights <= offset), 0.0
-        if min(np.count_nonzero(side[: cell.fitted.size]) for side in sides) <= len(points):
-            continue
-        for side in sides if len(points) > 1 else ():
-            gram, moments = weighted[:, side] @ basis[:, side].T, weighted[:, side] @ cell.residuals[side]
-            gram.flat[:: len(gram) + 1] += math.sqrt(RIDGE) * gram[0, 0]
-            explained += moments @ np.linalg.solve(gram, moments)
-        if explained > most:
-            best, most = np.append(normal, offset), explained
-    return best
+    def split(self, cell: _Cell, cut: Cut, most: int) -> list[_Cell]:
+        heights = cut.plane[:-1] @ self.points[:, cell.members] - cut.plane[-1]
+        first = len(self.planes)
+        self.planes[cell.node], self.children[cell.node] = cut.plane, first
+        self.planes += [self.leaf, self.leaf]
+        self.children += [first, first + 1]
+        if not cut.is_edge and (seam := seam_at(cut, heights, cell.members, self.points, self.weights)):
+            self.seams.append(seam)
+        sides = cell.members[heights <= 0], cell.members[heights > 0]
+        return [_Cell(first + k, cell.depth + 1, members, self.points, most) for k, members in enumerate(sides)]
+
+    def hidden_error(self, cells: Cells) -> float:
+        if not self.seams:
+            return 0.0
+        pairs, masses = zip(*self.seams, strict=True)
+        values = cells.read_charted(np.hstack(pairs).copy(order="C")).values
+        return float(np.abs(values[1::2] - values[::2]) @ masses)
 
 
 def fit(
     cloud: Cloud,
     target: Callable[[Floats], Expected],
     budget: float,
-    degree: int,
-    per_term: int,
-    checkpoint: Checkpoint,
+    basis: Basis,
+    edges: list[tuple[int, float]],
+    crew: Crew,
 ) -> Fit:
     """Fit `target` until the weighted error is within the budget, or the cloud has too few points for more cells."""
-    points = charted(cloud.states, cloud.logs)
+    points, degree = cloud.chart(cloud.states), basis.degree
     variables, count = points.shape
-    terms = monomials(variables, degree).parents.size
-    known, leaf = np.full((2, count), np.nan), np.append(np.zeros(variables), np.inf)
-    planes, children = [leaf], [0]
+    terms, planes = monomials(variables, degree).parents.size, edge_planes(edges, cloud.chart)
+    known, tree, most = np.full((2, count), np.nan), _Tree(points, cloud.weights), basis.most_per_term * terms
     cells: list[_Cell] = []
-    fresh = [_Cell(0, 0, np.arange(count), points, per_term * terms)]
+    fresh = [_Cell(0, 0, np.arange(count), points, most)]
     while fresh:
+        for cell in fresh if variables > 1 else ():  # on a line, the outermost points see to that
+            cell.fill_gaps(points, degree)
         wanted = np.concatenate([cell.sample for cell in fresh])
         if (wanted := wanted[np.isnan(known[0, wanted])]).size:
             known[:, wanted] = target(cloud.states[:, wanted])
         for cell in fresh:
-            checkpoint()
+            crew.checkpoint()
             cell.regress(points, cloud.weights, known, degree)
         cells, fresh = cells + fresh, []
-        for cell in _worst(cells, budget, 2 * FEWEST_PER_TERM * terms):
-            checkpoint()
-            if (plane := _best_plane(cell, points, cloud.logs, degree)) is None:
+        while not fresh and (worst := _worst(cells, budget, 2 * basis.fewest_per_term * terms)):
+            for cell in worst:
+                crew.checkpoint()
+                if cut := cell.best_cut(cloud, points, planes, degree):
+                    cells.remove(cell)
+                    fresh += tree.split(cell, cut, most)
                 cell.room = 0
-                continue
-            is_above = plane[:-1] @ points[:, cell.members] > plane[-1]
-            planes[cell.node], children[cell.node] = plane, len(planes)
-            cells.remove(cell)
-            for members in (cell.members[~is_above], cell.members[is_above]):
-                fresh.append(_Cell(len(planes), cell.depth + 1, members, points, per_term * terms))
-                children.append(len(planes))
-                planes.append(leaf)
 
-    cell_of = np.zeros(len(planes), dtype=np.int64)
+    cell_of = np.zeros(len(tree.planes), dtype=np.int64)
     cell_of[[cell.node for cell in cells]] = np.arange(len(cells))
-    floor = 0.0 if np.nanmin(known[0]) >= 0 else -math.inf
-    tree = (max(cell.depth for cell in cells), floor, np.array(planes), np.array(children), cell_of)
+    nodes = np.array(tree.planes), np.array(tree.children), cell_of
     polynomials = np.array([cell.frame for cell in cells]), np.array([cell.coefficients for cell in cells])
+    ranges = _ranges([known[0, cell.sample] for cell in cells])
+    fitted = Cells(cloud.chart, degree, max(cell.depth for cell in cells), *nodes, *polynomials, ranges)
     designs = [Design(cloud.states[:, cell.fitted], cell.say[: cell.fitted.size]) for cell in cells]
     masses, errors, largest = np.array([(cell.mass, cell.error, cell.largest) for cell in cells]).T
-    return Fit(Cells(cloud.logs, degree, *tree, *polynomials), designs, masses, errors, largest)
+    return Fit(fitted, designs, masses, errors, largest, tree.hidden_error(fitted))
+
+
+def _range(values: Floats) -> tuple[float, float]:
+    """Around a cell's values. Where its points lie on curves, a polynomial that fits them can be wild between."""
+    low, high = values.min(), values.max()
+    return low - OVERSHOOT * (high - low), high + OVERSHOOT * (high - low)
+
+
+def _ranges(values: list[Floats]) -> Floats:
+    """Of all the cells; never negative, if no value is."""
+    return np.maximum([_range(part) for part in values], 0.0 if min(map(np.min, values)) >= 0 else -np.inf)
 
 
 def _worst(cells: list[_Cell], budget: float, room: float) -> list[_Cell]:
@@ -197,7 +230,7 @@ def refit(fitted: Fit, target: Callable[[Floats], Expected]) -> Cells:
     values = target(np.hstack([design.states for design in designs])).values
     parts = np.split(values, np.cumsum([design.weights.size for design in designs[:-1]], dtype=int))
     coefficients = [
-        least_squares(basis_at(charted(design.states, cells.logs), frame, cells.degree), design.weights, part)
+        least_squares(basis_at(cells.chart(design.states), frame, cells.degree), design.weights, part)
         for design, frame, part in zip(designs, cells.frames, parts, strict=True)
     ]
-    return cells._replace(coefficients=np.array(coefficients))
+    return cells._replace(coefficients=np.array(coefficients), ranges=_ranges(parts))

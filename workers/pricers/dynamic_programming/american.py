@@ -6,6 +6,7 @@ during the wait are added.
 """
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,41 +16,43 @@ from schemas.options import Weighted
 from workers.pricers.interface import Task
 
 
-def american_gap(task: Task[Any], periods: int, states: Floats) -> Floats:
-    """The bound at states (assets, points), for that many even periods."""
+def american_gap(task: Task[Any], periods: int, states: Floats, bermudan: Floats) -> Floats:
+    """The bound for that many even periods, at states (assets, points) where the Bermudan is worth at most this."""
     option, market, wait = task.option, task.market, task.maturity / periods
     knots = np.array(market.knots(0.0, task.maturity))
     years = np.diff(knots)
     rates, yields = np.diff(market.interest(knots)) / years, np.diff([term(knots) for term in market.yields]) / years
     weights = np.array(option.weights_for(market.assets) if isinstance(option, Weighted) else [1.0])
     aggregate = getattr(option, "aggregate", "arithmetic")
-    amounts = option.sign * weights[:, None] * states
+    assets = weights[:, None] * states
     if aggregate == "geometric":  # one lognormal asset, with a yield of its own
-        covariances = np.array([market.covariance(*piece) for piece in zip(knots, knots[1:], strict=False)])
+        covariances = np.array([market.covariance(*piece) for piece in pairwise(knots)])
         convexity = (covariances @ weights - covariances.diagonal(axis1=1, axis2=2)) @ weights / (2 * years)
         yields = (rates - weights @ (rates - yields) - convexity)[None]
-        amounts = option.sign * (states ** weights[:, None]).prod(axis=0, keepdims=True)
+        assets = (states ** weights[:, None]).prod(axis=0, keepdims=True)
 
-    # Each leg is an amount that is received or paid on exercise, and the rate at which waiting wears it down.
-    amounts = np.vstack([amounts, np.full(states.shape[1], -option.sign * option.strike)])
+    # Each leg is an amount that is received or paid on exercise, with the share of it that waiting wears away.
+    legs = option.sign * np.vstack([assets, np.full(states.shape[1], -option.strike)])
     wear = np.vstack([yields, rates])
-    growth = np.exp(np.maximum(-wear, 0.0) @ years)[:, None]  # the most that a discounted leg can gain on average
-    losses = -np.expm1(-wait * wear)
-    lost = growth * np.maximum(
-        np.maximum(amounts * losses.max(axis=1)[:, None], amounts * losses.min(axis=1)[:, None]), 0
-    )
+    worn = -np.expm1(-wait * wear)
+    legs *= np.exp(np.maximum(-wear, 0.0) @ years)[:, None]  # the most that a discounted leg can be worth on average
+    gap = np.maximum(legs[:, None] * worn[..., None], 0.0).max(axis=1).sum(axis=0)
     if aggregate == ("min" if option.right == "call" else "max"):
         diffusion = (np.diff([term(knots) for term in market.variances]) / years).max(axis=1) * wait
-        for asset, variance in enumerate(diffusion):
-            # E|R - 1| for a mean-one return R: at most its diffusion's deviation, and what the jumps add.
-            moves = math.sqrt(math.expm1(variance)) + _jumps_move(task, asset, wait)
-            lost[asset] += growth[asset] * np.abs(amounts[asset]) * moves
-    return lost.sum(axis=0)
+        moves = [_rise(task, asset, variance, wait) for asset, variance in enumerate(diffusion)]
+        return gap + (moves * np.maximum(1 - worn[:-1].min(axis=1), 1.0)) @ np.abs(legs[:-1])
+    if assets.min() < 0 or option.strike < 0:
+        return gap
+    # The underlying is the strike and the payoff together, and the discounted payoff is worth at most the American.
+    on_assets, on_cash = option.sign * (option.sign * worn[:-1]).max(), option.sign * (option.sign * worn[-1]).min()
+    of_strike, of_payoff = np.abs(legs[-1]) * max(option.sign * (on_assets - on_cash), 0.0), max(on_assets, 0.0)
+    return np.fmin(gap, (of_strike + of_payoff * bermudan) / (1 - of_payoff)) if of_payoff < 1 else gap
 
 
-def _jumps_move(task: Task[Any], asset: int, wait: float) -> float:
-    """A bound on E|J - 1| for the compensated product J of the jumps in this time: 2 intensity time E|jump - 1|."""
+def _rise(task: Task[Any], asset: int, variance: float, wait: float) -> float:
+    """A bound on E(R - 1)+ = E(1 - R)+ for a return R of mean 1: its diffusion's, and intensity time E|jump - 1|."""
     model = task.market.model
-    mean, variance = model.each("jump_mean")[asset], model.each("jump_volatility")[asset] ** 2
-    square = math.exp(2 * mean + 2 * variance) - 2 * math.exp(mean + variance / 2) + 1
-    return 2 * float(model.each("jump_intensity")[0]) * wait * math.sqrt(max(square, 0.0))
+    mean, of_jump = model.each("jump_mean")[asset], model.each("jump_volatility")[asset] ** 2
+    square = math.exp(2 * mean + 2 * of_jump) - 2 * math.exp(mean + of_jump / 2) + 1
+    jumps = float(model.each("jump_intensity")[0]) * wait * math.sqrt(max(square, 0.0))
+    return math.erf(math.sqrt(variance / 8)) + jumps

@@ -49,10 +49,10 @@ def _combine(operation: str, left: Any, right: Any, switches: Switches) -> Any:
     return np.maximum(left, right) if operation == "max" else np.minimum(left, right)
 
 
-def _evaluate(node: Node, names: Names, switches: Switches) -> Any:
+def evaluate(node: Node, names: Names, switches: Switches) -> Any:
     if not node.operands:
         return names[node.name] if node.name else node.number
-    operation, operands = node.operation, [_evaluate(operand, names, switches) for operand in node.operands]
+    operation, operands = node.operation, [evaluate(operand, names, switches) for operand in node.operands]
     if operation in SMOOTH:
         return SMOOTH[operation](*operands)
     if operation == "if":
@@ -74,20 +74,17 @@ class Formula:
         """Raises `UndefinedError`, with the operation and the variables' values, unless it is finite everywhere."""
         names = {**self.constants, **variables}
         with np.errstate(all="ignore"):
-            values = np.broadcast_to(_evaluate(self.tree, names, switches), shape)
-            is_defined = np.isfinite(values)
-            if not is_defined.all():
-                is_defined |= np.isneginf(values) & np.isneginf(variables.get(HOLD, 0.0))  # never exercised
-                if not is_defined.all():
-                    raise self._undefined(variables, np.unravel_index(is_defined.argmin(), shape), shape)
+            values = np.broadcast_to(evaluate(self.tree, names, switches), shape)
+            if not (is_defined := np.isfinite(values)).all():
+                raise self._undefined(variables, np.unravel_index(is_defined.argmin(), shape), shape)
         return values if values.flags.writeable else values.copy()
 
     def _undefined(self, variables: Names, where: tuple[Any, ...], shape: tuple[int, ...]) -> UndefinedError:
         point = {name: np.broadcast_to(values, shape)[where] for name, values in variables.items()}
         names, culprit = {**self.constants, **point}, self.tree
-        while faulty := [node for node in _taken(culprit, names) if not np.isfinite(_evaluate(node, names, None))]:
+        while faulty := [node for node in _taken(culprit, names) if not np.isfinite(evaluate(node, names, None))]:
             culprit = faulty[0]
-        outcome = "NaN" if np.isnan(_evaluate(culprit, names, None)) else "infinity"
+        outcome = "NaN" if np.isnan(evaluate(culprit, names, None)) else "infinity"
         state = ", ".join(
             f"{name} = {value:.6g}" for name, value in point.items() if self.tree.uses(name) or name == "t"
         )
@@ -99,4 +96,4 @@ def _taken(node: Node, names: Names) -> tuple[Node, ...]:
     """The operands that count at one point."""
     if node.operation != "if":
         return node.operands
-    return node.operands[0], node.operands[1 if _evaluate(node.operands[0], names, None) else 2]
+    return node.operands[0], node.operands[1 if evaluate(node.operands[0], names, None) else 2]

@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.dynamic_programming.problem import Integrand, Problem, Switches
+from kernels.dynamic_programming.chart import Chart
+from kernels.dynamic_programming.problem import Integrand, Problem, Shape, Switches
 from schemas.custom import CustomModel, CustomOption, state_names
-from schemas.expressions import HOLD, Node, parse
+from schemas.expressions import HOLD, parse
 from workers.pricers.dynamic_programming.formulas import Formula
 from workers.pricers.dynamic_programming.steps import CustomStep, lognormal_step
+from workers.pricers.dynamic_programming.structure import edges_of, extreme_in, shape_of
 from workers.pricers.interface import Task
 from workers.pricers.payoffs import struck_payoff, underlying_of
 
 Rule = Callable[[float, Floats, Floats, Switches], Floats]
+FEWEST_BLENDED = 3  # assets; on two, cells follow any bend well enough
+SHARPNESS = (1.5, 4.0)  # of a soft max, times the log prices' deviation at maturity: for early dates, and for late
+LEAST_DEVIATION = 1e-6
 
 
 def is_american(task: Task[Any]) -> bool:
@@ -36,9 +41,38 @@ def dates_of(task: Task[Any], free_dates: int) -> Floats:
     return np.unique([0.0, *task.option.times, task.maturity])
 
 
-def _is_stopping(value: Node) -> bool:
-    holding = [operand for operand in value.operands if operand.uses(HOLD)]
-    return value.name == HOLD or (value.operation == "max" and [operand.name for operand in holding] == [HOLD])
+def rule_shape(task: Task[Any]) -> Shape:
+    option = task.option
+    if isinstance(option, CustomOption):
+        return shape_of(parse(option.value), option.constants_with(task.market.model))
+    return "affine" if option.is_european else "convex"
+
+
+def _edges(task: Task[Any]) -> list[tuple[int, float]]:
+    """Only a client's own state can have a variable that no noise smooths."""
+    option, model = task.option, task.market.model
+    if not isinstance(model, CustomModel):
+        return []
+    terms = [(parse(text), option.constants_with(model)) for text in (option.payoff, option.value)]
+    return edges_of([*terms, *((parse(text), model.constants) for text in model.step.values())], state_names(model))
+
+
+def _chart(task: Task[Any]) -> Chart:
+    """Log prices, and on three assets or more the basket, or the soft max or min, that the contract is written on."""
+    option, market = task.option, task.market
+    logs = np.full(market.assets, True)
+    if isinstance(option, CustomOption):
+        aggregate, weights = extreme_in([parse(option.payoff), parse(option.value)]), 1 / np.array(market.spots)
+    else:
+        aggregate = getattr(option, "aggregate", None)
+        weights = np.array(option.weights_for(market.assets) if aggregate else [])
+    if market.assets < FEWEST_BLENDED or aggregate in (None, "geometric") or weights.min() <= 0:
+        return Chart.of(logs)
+    sharpness = np.ones(1)
+    if aggregate != "arithmetic":
+        deviation = np.mean([market.deviation(task.maturity, asset) for asset in range(market.assets)])
+        sharpness = (1 if aggregate == "max" else -1) * np.array(SHARPNESS) / max(deviation, LEAST_DEVIATION)
+    return Chart(logs, np.array([[*np.log(weights), one] for one in sharpness]))
 
 
 def _custom_terms(task: Task[CustomOption]) -> tuple[Integrand, Rule]:
@@ -86,7 +120,9 @@ def problem_of(task: Task[Any], free_dates: int) -> Problem:
         step=CustomStep(model, market.age) if isinstance(model, CustomModel) else partial(lognormal_step, market),
         payoff=payoff,
         rule=rule,
-        is_stopping=not is_custom or _is_stopping(parse(option.value)),
+        shape=rule_shape(task),
+        chart=None if isinstance(model, CustomModel) else _chart(task),
+        edges=_edges(task),
         unit=0.0 if isinstance(model, CustomModel) else float(unit),
     )
 

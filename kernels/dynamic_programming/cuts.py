@@ -1,0 +1,88 @@
+"""Where to cut a cell in two. Points are (variables, n), in the coordinates of the fit."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from kernels.dynamic_programming.chart import Chart
+
+THINNEST = 1e-9  # a cell's half-width, as a share of its coordinates' size
+TRIAL_RIDGE = 1e-9
+EDGE_FAVOUR = 1.5  # a cut near a jump explains nearly as much as one on it, and leaves it to be chased
+SEAM_POINTS = 4  # on each side of a cut, whose weight is more than the gap between the two nearest can hold
+ASTRIDE = np.array([-1e-3, 1e-3])  # of that gap
+
+
+class Cut(NamedTuple):
+    plane: Floats  # the normal, then the offset
+    is_edge: bool  # a formula's condition changes exactly here
+
+
+def edge_planes(edges: list[tuple[int, float]], chart: Chart) -> Floats:
+    """(edges, size + 1), from each edge's variable and level."""
+    planes = np.zeros((len(edges), chart.size + 1))
+    for plane, (variable, level) in zip(planes, edges, strict=True):
+        plane[variable], plane[-1] = 1.0, chart(np.full((chart.logs.size, 1), level))[variable, 0]
+    return planes
+
+
+def _directions(points: Floats, chart: Chart, gradient: Floats) -> Floats:
+    """The axes; the variables' differences, across which a max or a min bends; and the fit's gradient."""
+    axes, variables = np.eye(chart.size), chart.logs.size
+    if variables == 1:
+        return axes
+    scaled = axes[:variables] / np.where(chart.logs, 1.0, np.ptp(points[:variables], axis=1) + THINNEST)[:, None]
+    return np.array([*axes, *(one - other for one, other in combinations(scaled, 2)), gradient])
+
+
+def candidate_cuts(points: Floats, chart: Chart, gradient: Floats, edges: Floats) -> list[Cut]:
+    """Each direction's cut between two points, as near their median as ties allow; and the edges among the points."""
+    normals, count = _directions(points, chart, gradient), points.shape[1]
+    heights, rows = np.sort(normals @ points, axis=1), np.arange(len(normals))
+    is_gap = np.diff(heights, axis=1) > THINNEST * (np.abs(normals) @ np.abs(points).max(axis=1))[:, None]
+    below = np.where(is_gap, np.abs(np.arange(1, count) - count / 2), count).argmin(axis=1)
+    halving = np.column_stack([normals, (heights[rows, below] + heights[rows, below + 1]) / 2])[is_gap[rows, below]]
+    planes = np.vstack([halving, edges])
+    above = np.count_nonzero(planes[:, :-1] @ points > planes[:, -1:], axis=1)
+    is_roomy = np.minimum(above, count - above) > len(points)
+    return [Cut(planes[k], k >= len(halving)) for k in np.flatnonzero(is_roomy).tolist()]
+
+
+def best_cut(
+    cuts: list[Cut], points: Floats, weights: Floats, residuals: Floats, project: Callable[[Floats], Floats]
+) -> Cut:
+    """The cut across which a jump, a kink and a bend explain most of the residuals.
+
+    `project` fits the cell's polynomials to functions (n, count). Only what they cannot already do counts.
+    """
+    planes = np.array([cut.plane for cut in cuts])
+    heights = planes[:, :-1] @ points - planes[:, -1:]
+    heights /= np.abs(heights).max(axis=1, keepdims=True)
+    trials = np.stack([heights > 0, np.maximum(heights, 0.0), np.square(np.maximum(heights, 0.0))], axis=1)
+    trials -= project(trials.reshape(-1, residuals.size).T).T.reshape(trials.shape)
+    weighted = trials * weights
+    grams = weighted @ trials.transpose(0, 2, 1) + TRIAL_RIDGE * weights.sum() * np.eye(trials.shape[1])
+    moments = (weighted @ residuals)[..., None]
+    explained = (moments * np.linalg.solve(grams, moments)).sum(axis=(1, 2))
+    return cuts[int(np.argmax(explained * [EDGE_FAVOUR if cut.is_edge else 1.0 for cut in cuts]))]
+
+
+def seam_at(
+    cut: Cut, heights: Floats, members: Integers, points: Floats, weights: Floats
+) -> tuple[Floats, float] | None:
+    """Two points (variables, 2) astride a cut, and the weight beside it; None if it runs between atoms, such as flags.
+
+    If a jump lies between the two points nearest a cut, both sides fit perfectly, and are wrong from cut to jump.
+    """
+    order = np.argsort(heights)
+    first = int(np.count_nonzero(heights <= 0))
+    below, above = order[:first][: -SEAM_POINTS - 1 : -1], order[first:][:SEAM_POINTS]
+    gap = heights[above[0]] - heights[below[0]]
+    if max(np.ptp(heights[below[:2]]), np.ptp(heights[above[:2]])) <= THINNEST * gap:
+        return None
+    normal = cut.plane[:-1]
+    along = np.outer(normal / (normal @ normal), gap * ASTRIDE - heights[above[0]])
+    return points[:, members[above[:1]]] + along, float(weights[members[below]].sum() + weights[members[above]].sum())
