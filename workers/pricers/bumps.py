@@ -53,10 +53,13 @@ def volatility(task: Task[Any], asset: int) -> Direction:
 def rate(task: Task[Any]) -> Direction:
     model = task.market.model
     scale = min(_log_scale(task, task.maturity, asset) for asset in range(task.market.assets))
-    largest = AMERICAN_RATE_SCALE if getattr(task.option, "exercise", None) == "american" else 1.0
+    is_american = getattr(task.option, "exercise", None) == "american"
+    # With no rate or yield, early exercise begins on one side only, and too abruptly for a difference.
+    is_on_the_brink = is_american and task.option.type == "vanilla" and not task.market.gross_carry(task.maturity)
     return Direction(
         lambda shift: _with_model(task, model.with_rate(shift)),
-        scale=min(scale / (task.maturity or 1.0), largest),
+        scale=min(scale / (task.maturity or 1.0), AMERICAN_RATE_SCALE if is_american else 1.0),
+        only=task.option.sign if is_on_the_brink else 0.0,
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,14 @@ DATES_THAT_DOUBLE = 10
 def _waiting(task: Task[Any]) -> float:
     """The most that an American can lose in a year by waiting: the interest on what it would receive."""
     option, market = task.option, task.market
-    if option.exercise != "american":
+    if option.exercise != "american" or not task.maturity:
         return 0.0
-    knots = np.array(market.knots(0.0, task.maturity))
-    totals = np.array([market.yields[0](knots), market.interest(knots)])
-    rates, amounts = np.diff(totals) / np.diff(knots), option.sign * np.array([market.spot, -option.strike])
-    return float(np.maximum(amounts[:, None] * rates, 0.0).max(axis=1) @ np.exp(-totals).max(axis=1))
+    knots, most = market.knots(0.0, task.maturity), 0.0
+    for term, amount in ((market.yields[0], option.sign * market.spot), (market.interest, -option.sign * option.strike)):
+        totals = [(time, term(time)) for time in knots]
+        earned = max(amount * (late - early) / (end - start) for (start, early), (end, late) in pairwise(totals))
+        most += max(earned, 0.0) * math.exp(-min(total for _, total in totals))
+    return most
 
 
 class BinomialTree(Pricer[Vanilla], ConvergesUnevenly):
