@@ -39,7 +39,11 @@ def random_model(rng, name, assets=1, maturity=1.0):
 def random_option(rng, name):
     option, maturity = dict(OPTIONS[name].option), log_uniform(rng, 0.05, 3)
     spread = 0.25 * maturity**0.5
-    option |= {"right": pick(rng, "call", "put"), "maturity": maturity, "strike": SPOT * np.exp(rng.normal() * spread / 2)}
+    option |= {
+        "right": pick(rng, "call", "put"),
+        "maturity": maturity,
+        "strike": SPOT * np.exp(rng.normal() * spread / 2),
+    }
     for field in ("fixings", "monitoring", "exercise_dates"):
         if isinstance(option.get(field), int):
             count = int(rng.integers(2, 7))

@@ -31,7 +31,11 @@ def test_every_method_gives_every_greek(kind):
     for method in markets.methods_of(request):
         result = price(request | {"method": method, "tolerance": 0.01, "max_seconds": 0.4})
         for name, truth in truths.items():
-            assert is_flagged(name, result) or result.greeks[name] == pytest.approx(truth, rel=1e-4), (name, truth, result)
+            assert is_flagged(name, result) or result.greeks[name] == pytest.approx(truth, rel=1e-4), (
+                name,
+                truth,
+                result,
+            )
 
 
 def test_those_options_reach_every_method():

@@ -33,7 +33,9 @@ def test_methods_agree_in_any_currency(option, model, seed=0):
         results, factor = by_every_method(request), pick(rng, 1e-4, 0.37, 2500.0)
         assert_agree(results, request)
         closest = min(results, key=lambda result: result.error)
-        assert_sums_to(0.0, (1, closest), (-1 / factor, by_any_method(rng, markets.scaled(request, factor))), about=request)
+        assert_sums_to(
+            0.0, (1, closest), (-1 / factor, by_any_method(rng, markets.scaled(request, factor))), about=request
+        )
 
 
 UNSTRUCK = [
@@ -57,7 +59,11 @@ def forward(model, time):
     """Of each asset. The dividends drawn are too small ever to exhaust the spot."""
 
     def carry(until):
-        return 0.0 if model.get("underlying") == "future" else total(model["rate"], until) - model["dividend_yield"] * until
+        return (
+            0.0
+            if model.get("underlying") == "future"
+            else total(model["rate"], until) - model["dividend_yield"] * until
+        )
 
     paid = sum(one["amount"] * np.exp(-carry(one["time"])) for one in model.get("dividends", []) if one["time"] <= time)
     return (np.array(model["spot"]) - paid) * np.exp(carry(time))
@@ -99,7 +105,9 @@ def test_in_and_out_make_a_vanilla(option, model, seed=0):
         return
     knocks = [by_any_method(rng, changed(request, "option", knock=knock, rebate=0)) for knock in ("in", "out")]
     plain = without(request["option"], "knock", "lower", "upper", "rebate", "monitoring") | {"type": "vanilla"}
-    assert_sums_to(0.0, (1, knocks[0]), (1, knocks[1]), (-1, by_any_method(rng, request | {"option": plain})), about=request)
+    assert_sums_to(
+        0.0, (1, knocks[0]), (1, knocks[1]), (-1, by_any_method(rng, request | {"option": plain})), about=request
+    )
 
 
 @pytest.mark.parametrize(("option", "model"), named(lambda option: option.get("exercise") == "bermudan"))
@@ -108,6 +116,9 @@ def test_more_rights_to_exercise_are_worth_no_less(option, model, seed=0):
     if not (request := random_request(rng, option, model)):
         return
     plain = without(request["option"], "exercise", "exercise_dates")
-    ladder = [by_any_method(rng, request | {"option": terms}) for terms in (plain, request["option"], plain | {"exercise": "american"})]
+    ladder = [
+        by_any_method(rng, request | {"option": terms})
+        for terms in (plain, request["option"], plain | {"exercise": "american"})
+    ]
     for fewer, more in combinations(filter(None, ladder), 2):
         assert fewer.price - fewer.error <= more.price + more.error, (request, fewer, more)

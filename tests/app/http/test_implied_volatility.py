@@ -37,7 +37,11 @@ def test_a_bad_quote_spoils_no_other(client, quote, count):
     assert [answer["label"] for answer in answers[:count]] == [one["label"] for one in good]
     assert_inverts(client, good[-1], answers[count - 1])
     assert cheap["label"] == "cheap"
-    assert [one["problem"]["errors"][0]["field"] for one in (cheap, misspelt, empty)] == ["price", "option.strike", "body"]
+    assert [one["problem"]["errors"][0]["field"] for one in (cheap, misspelt, empty)] == [
+        "price",
+        "option.strike",
+        "body",
+    ]
 
 
 def test_a_chain_that_is_not_waited_for_is_a_job(client):

@@ -59,7 +59,9 @@ def test_bad_dates_and_curves_are_refused_by_name(request_, field):
     assert refusal_of(request_).field == field
 
 
-@pytest.mark.parametrize(("maturity", "rate", "variance"), [(0.25, 0.02, 0.09), (0.75, 0.08 / 3, 0.215 / 3), (4, 0.03, 0.0625)])
+@pytest.mark.parametrize(
+    ("maturity", "rate", "variance"), [(0.25, 0.02, 0.09), (0.75, 0.08 / 3, 0.215 / 3), (4, 0.03, 0.0625)]
+)
 def test_totals_are_linear_between_pillars_and_values_flat_outside(maturity, rate, variance):
     request = changed(CALL, "option", maturity=maturity)
     curved = changed(request, "model", rate=CURVE, volatility={"times": [0.5, 1], "values": [0.3, 0.25]})
@@ -80,17 +82,24 @@ def test_no_method_ignores_a_curve_or_a_dividend(option, model):
     plain = price(base)
     for market in ({"rate": {"times": [0.1, 1], "values": [0.0, 0.3]}}, {"dividends": [{"time": 0.4, "amount": 20}]}):
         for result in markets.by_every_method(changed(base, "model", **market) | {"tolerance": 0.2}):
-            assert abs(result.price - plain.price) > result.error + plain.error or not result.converged, (market, result)
+            assert abs(result.price - plain.price) > result.error + plain.error or not result.converged, (
+                market,
+                result,
+            )
 
 
-@pytest.mark.parametrize("option", ["European vanilla", "Bermudan vanilla", "American vanilla", "discrete barrier", "arithmetic Asian"])
+@pytest.mark.parametrize(
+    "option", ["European vanilla", "Bermudan vanilla", "American vanilla", "discrete barrier", "arithmetic Asian"]
+)
 def test_cash_dividends_are_priced(option):
     assert price(example(option, dividends=True, tolerance=1e-3)).converged
 
 
 def test_a_future_is_a_spot_whose_yield_is_the_rate():
     american = example("American vanilla")
-    future, spot = (price(changed(american, "model", **market)) for market in ({"underlying": "future"}, {"dividend_yield": 0.03}))
+    future, spot = (
+        price(changed(american, "model", **market)) for market in ({"underlying": "future"}, {"dividend_yield": 0.03})
+    )
     assert future.price == spot.price
 
 
@@ -109,7 +118,14 @@ def test_a_barrier_already_hit_is_a_vanilla_or_nothing(model, monitoring):
 
 
 def test_past_fixings_that_exceed_the_strike_make_a_call_a_forward():
-    option = {"type": "asian", "right": "call", "strike": 50, "maturity": 1, "fixings": [0.5, 1], "past_fixings": [110, 120]}
+    option = {
+        "type": "asian",
+        "right": "call",
+        "strike": 50,
+        "maturity": 1,
+        "fixings": [0.5, 1],
+        "past_fixings": [110, 120],
+    }
     average = (230 + 100 * math.exp(0.015) + 100 * math.exp(0.03)) / 4
     for result in markets.by_every_method(CALL | {"option": option, "tolerance": 0.02, "max_seconds": markets.SECONDS}):
         assert_covers(result, math.exp(-0.03) * (average - 50), 1e-12)

@@ -4,7 +4,15 @@ import pytest
 from schemas.examples import example
 from schemas.request import GREEKS
 from tests.draws import americans, assert_honest
-from tests.references import assert_covers, assert_greeks, assert_holds, changed, each_case, greeks_by_repricing, refusal_of
+from tests.references import (
+    assert_covers,
+    assert_greeks,
+    assert_holds,
+    changed,
+    each_case,
+    greeks_by_repricing,
+    refusal_of,
+)
 from workers.pricers import price
 from workers.pricers.exercise_boundary.arrays import price_americans
 
@@ -35,7 +43,9 @@ def test_the_error_holds_at_every_tolerance_far_from_usual_markets():
 
 
 def test_arrays_mark_the_rows_that_they_cannot_serve():
-    maturity, rate, held, volatility = np.array([[1, 0.05, 0.05, 0.25], [0, 0.05, 0, 0.2], [1, 0.05, 0, 0], [1, -0.01, -0.03, 0.1]]).T
+    maturity, rate, held, volatility = np.array(
+        [[1, 0.05, 0.05, 0.25], [0, 0.05, 0, 0.2], [1, 0.05, 0, 0], [1, -0.01, -0.03, 0.1]]
+    ).T
     prices, errors, _ = price_americans(-1, 100, 100, maturity, rate, held, volatility, 1e-7)
     assert abs(prices[0] - 9.569445299) <= errors[0] + 1e-9 <= 1.1e-7  # Andersen, Lake and Offengenden
     assert np.isinf(errors[1:]).all()
@@ -77,7 +87,9 @@ def test_rho_with_no_rates_is_the_europeans():
 
 def test_rho_is_one_sided_where_a_lower_rate_would_give_two_boundaries():
     request = changed(PUT, "model", rate=0, dividend_yield=-0.03)
-    up, down = (price(changed(request, "model", rate=rate) | {"method": "tree", "tolerance": 1e-5}) for rate in (1e-3, -1e-3))
+    up, down = (
+        price(changed(request, "model", rate=rate) | {"method": "tree", "tolerance": 1e-5}) for rate in (1e-3, -1e-3)
+    )
     assert price(request | {"greeks": ["rho"]}).greeks["rho"] == pytest.approx((up.price - down.price) / 2e-3, rel=1e-3)
 
 

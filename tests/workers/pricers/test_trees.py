@@ -26,7 +26,13 @@ def test_the_error_holds(family, draws):
 
 def test_a_dividend_may_exhaust_the_spot():
     option = {"type": "vanilla", "right": "put", "strike": 60, "maturity": 1, "exercise": "european"}
-    model = {"type": "black_scholes", "spot": 100, "volatility": 0.4, "rate": 0.03, "dividends": [{"time": 0.5, "amount": 90}]}
+    model = {
+        "type": "black_scholes",
+        "spot": 100,
+        "volatility": 0.4,
+        "rate": 0.03,
+        "dividends": [{"time": 0.5, "amount": 90}],
+    }
     result = price({"option": option, "model": model, "method": "tree", "tolerance": 1e-2})
     assert result.converged
     assert_covers(result, *americans.one_date_truth(option, model, 0.5))

@@ -38,7 +38,10 @@ def _waiting(task: Task[Any]) -> float:
     if option.exercise != "american" or not task.maturity:
         return 0.0
     knots, most = market.knots(0.0, task.maturity), 0.0
-    for term, amount in ((market.yields[0], option.sign * market.spot), (market.interest, -option.sign * option.strike)):
+    for term, amount in (
+        (market.yields[0], option.sign * market.spot),
+        (market.interest, -option.sign * option.strike),
+    ):
         totals = [(time, term(time)) for time in knots]
         earned = max(amount * (late - early) / (end - start) for (start, early), (end, late) in pairwise(totals))
         most += max(earned, 0.0) * math.exp(-min(total for _, total in totals))
