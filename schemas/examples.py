@@ -116,3 +116,18 @@ def example(option: str, model: str | None = None, *, dividends: bool = False, *
         {"dividends": DIVIDENDS} if dividends else {}
     )
     return {"option": sample.option, "model": market, **fields}
+
+
+HOLDINGS = {
+    "positions": [
+        {"label": "protective put", "quantity": 200, "symbols": ["ACME"], "request": example("American vanilla")},
+        {"label": "knock-out", "quantity": -100, "symbols": ["ACME"], "request": example("continuous barrier")},
+        {
+            "label": "basket",
+            "quantity": 50,
+            "symbols": ["ACME", "GLOBEX", "INITECH"],
+            "request": example("arithmetic basket"),
+        },
+    ]
+}
+QUOTES = {"quotes": [{"symbol": "ACME", "spot": 101.25}, {"symbol": "GLOBEX", "spot": 94.5, "volatility": 0.22}]}

@@ -43,6 +43,8 @@ class Settings(BaseSettings):
     """How long a job and its result are kept after it ends."""
     surface_retention_seconds: int = Field(default=7 * DAY, ge=1)
     """How long a value surface is kept."""
+    book_history_length: int = Field(default=10_000, ge=1)
+    """The valuations kept for each book."""
     cache_retention_seconds: int = Field(default=DAY, ge=0)
     """How long a result answers identical requests."""
     cache_mb: int = Field(default=32, ge=0)

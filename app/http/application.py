@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.http import batches, implied_volatility, jobs, metrics, prices, service, surfaces
+from app.http import batches, books, implied_volatility, jobs, metrics, prices, service, surfaces
 from app.http.access import Access
 from app.http.description import describe
 from app.http.replies import answer_with_problems
@@ -32,7 +32,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    for module in (prices, jobs, batches, surfaces, implied_volatility, service, metrics):
+    for module in (prices, jobs, batches, books, surfaces, implied_volatility, service, metrics):
         app.include_router(module.router)
     answer_with_problems(app)
     app.add_middleware(Access, settings=settings)

@@ -4,10 +4,9 @@ import json
 from http import HTTPStatus
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from app.http.description import json_body, problems, reference
-from app.http.inputs import IdempotencyKey, Wait, body_of, front_of, owner_of
+from app.http.inputs import IdempotencyKey, Wait, body_of, front_of, off_the_loop, owner_of
 from app.http.replies import job_reply, json_reply, problem_reply
 from schemas.documents import read_json
 from schemas.examples import OPTIONS, example
@@ -20,24 +19,20 @@ from workers.jobs.records import result_for
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
+from workers.pricers.warm_up import is_loaded
 from workers.settings import Settings
 
 DEFAULT_WAIT = 35.0
 IN_PLACE_SECONDS = 2e-3  # less than the trip through a queue
 QUICK_SECONDS = 0.1
-LARGE_BODY = 50_000  # bytes; reading more would hold up the event loop
 EXAMPLES = {"basket with Greeks": example("arithmetic basket", tolerance=1e-8, greeks=["delta", "vega"])}
 BODY = json_body(reference(PriceRequest), EXAMPLES | {name: example(name) for name in OPTIONS})
 
 router = APIRouter(prefix="/v1", tags=["prices"], responses=problems(413, 422, 503))
 
 
-def _plan_of(body: bytes, settings: Settings) -> Plan:
-    return plan(read_request(read_json(body)), settings.max_seconds)
-
-
 async def _read_plan(body: bytes, settings: Settings) -> Plan:
-    return _plan_of(body, settings) if len(body) < LARGE_BODY else await run_in_threadpool(_plan_of, body, settings)
+    return await off_the_loop(lambda text: plan(read_request(read_json(text)), settings.max_seconds), body)
 
 
 def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = b"") -> Submission:
@@ -61,7 +56,7 @@ async def price(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
     front, owner = front_of(http), owner_of(http)
     chosen = await _read_plan(await body_of(http), front.settings)
     request = chosen.request
-    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS:
+    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0]):
         result = drive(chosen, Control())
         known = await front.remember(cache_key(request, owner), request, result)
         return json_reply(result_for(known, request.label, cached=True) if known else result)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 from redis import RedisError
@@ -11,7 +11,7 @@ from redis import RedisError
 from workers.jobs.broker import LONG
 from workers.jobs.records import Tally
 from workers.jobs.store import Store, Work
-from workers.pricers.control import Control
+from workers.pricers.control import Control, InterruptionError
 
 REPORT_SECONDS = 0.1
 QUICK_SECONDS = 1.0  # work that outlasts this moves on, to keep the quick queue's own worker free
@@ -28,15 +28,16 @@ class Outcome(NamedTuple):
     result: str | bytes
     answers: float | None = None  # the largest budget that it may be cached for
     rows: dict[str, float] | None = None  # counts, where the result is a piece of a batch
+    book: dict[str, Any] | None = None  # what else changes, where the result is a book's totals
     priced: Sequence[Tally] = ()
     more: Sequence[Part] = ()  # that a part leaves for its parent
 
 
-class LostError(Exception):
+class LostError(InterruptionError):
     """The work was cancelled, or another attempt has it."""
 
 
-class HandBackError(Exception):
+class HandBackError(InterruptionError):
     def __init__(self, queue: str | None = None) -> None:
         self.queue = queue
 

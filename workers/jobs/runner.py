@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from redis import RedisError
 
 from schemas.problem import RefusedError, problem
-from workers.jobs import batches, implied_volatility, surfaces
+from workers.jobs import batches, implied_volatility, revaluing, surfaces
 from workers.jobs.broker import QUICK
 from workers.jobs.identity import code_version
 from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, Part, SplitError
@@ -25,6 +25,7 @@ HANDLERS: dict[str, Callable[[Lease], Outcome]] = {
     "price": run_price,
     "part": run_part,
     **batches.HANDLERS,
+    **revaluing.HANDLERS,
     **surfaces.HANDLERS,
     **implied_volatility.HANDLERS,
 }
@@ -72,6 +73,7 @@ class Runner:
         memory = self.store.redis.info("memory")
         self.store.call(
             "sweep",
+            version=code_version(),
             problem=KILLED.model_dump_json(),
             cache_ms=1000 * self.store.settings.cache_retention_seconds,
             is_full=0 < NEARLY_FULL * memory.get("maxmemory", 0) < memory["used_memory"],
@@ -110,10 +112,10 @@ class Runner:
             log.exception("job failed", extra=about)
             self._insist(work, "finish", OUR_FAULT.model_dump_json(), failed=True)
         else:
-            named = {"answers": outcome.answers, "rows": outcome.rows, "priced": outcome.priced}
+            named = {"answers": outcome.answers, "rows": outcome.rows, "book": outcome.book, "priced": outcome.priced}
             limit = self.store.settings.cache_mb * MEGABYTE
             self._insist(work, "finish", outcome.result, *_texts(outcome.more), cache_bytes=limit, **named)
-            if not work.parent:
+            if not work.parent and not outcome.book:
                 seconds = round(work.spent + time.monotonic() - started, 4)
                 log.info("job done", extra=about | {"seconds": seconds, "waited": work.waited})
 

@@ -33,7 +33,8 @@ CONSTANTS = {
     "CACHE_OVERHEAD": 300,  # bytes that Redis adds to an entry
 }
 # A full store takes nothing new, but work in hand must still be able to end, which frees memory.
-NEED_ROOM = ("submit", "remember")
+NEED_ROOM = ("submit", "remember", "put_book", "quote")
+SHARED = ("records", "books")
 
 
 def _literal(value: object) -> str:
@@ -45,7 +46,7 @@ def source(name: str) -> str:
     folder = Path(__file__).parent / "lua"
     header = "#!lua" if name in NEED_ROOM else "#!lua flags=allow-oom"
     constants = [f"local {constant} = {_literal(value)}" for constant, value in CONSTANTS.items()]
-    return "\n".join([header, *constants, (folder / "records.lua").read_text(), (folder / f"{name}.lua").read_text()])
+    return "\n".join([header, *constants, *((folder / f"{part}.lua").read_text() for part in (*SHARED, name))])
 
 
 def arguments(named: dict[str, Any]) -> bytes:
@@ -63,3 +64,7 @@ def parts_key(work_id: str) -> str:
 
 def batch_key(job_id: str) -> str:
     return f"sg:batch:{job_id}"
+
+
+def book_key(book_id: str) -> str:
+    return f"sg:book:{book_id}"

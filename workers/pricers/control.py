@@ -16,6 +16,10 @@ class OutOfTimeError(Exception):
     """The budget ended in the middle of a step."""
 
 
+class InterruptionError(Exception):
+    """Whoever controls the work has called it off, or moved it."""
+
+
 class Control:
     """Runs everything in this process. A worker's subclass reports progress and hands parts to other workers."""
 
@@ -36,7 +40,7 @@ class Control:
         return self.deadline - self.elapsed()
 
     def report(self) -> None:
-        """Called often, to pass on `progress` and `estimate`. It may raise to cancel."""
+        """Called often, to pass on `progress` and `estimate`. It may raise `InterruptionError`."""
 
     def checkpoint(self) -> None:
         """A method calls this at least every 0.2 s or so."""

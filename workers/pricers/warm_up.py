@@ -13,10 +13,11 @@ from llvmlite.binding import get_host_cpu_name
 import kernels
 from kernels.compiling import cache_directory
 from workers.pricers import price
+from workers.pricers.choice import PricerType
 from workers.pricers.registry import PRICERS
 
 LOOK_SECONDS = 1.0
-is_warm = threading.Event()  # this process can price without waiting for a compiler
+_loading: dict[PricerType, threading.Thread] = {}
 
 
 @cache
@@ -27,15 +28,28 @@ def _marker() -> Path:
     return cache_directory() / f"complete-{hashlib.sha256(described.encode()).hexdigest()[:16]}"
 
 
+def _run_examples(pricer: PricerType) -> None:
+    for request in pricer.examples:
+        price({"method": pricer.method, **request})
+
+
+def is_loaded(pricer: PricerType) -> bool:
+    """Whether this process can run a pricer without waiting for the compiler. Asking starts loading it."""
+    if not pricer.examples:
+        return True
+    if pricer not in _loading:
+        _loading[pricer] = threading.Thread(target=_run_examples, args=[pricer], name="warm-up", daemon=True)
+        _loading[pricer].start()
+    return not _loading[pricer].is_alive()
+
+
 def warm_up() -> None:
     from workers.pricers.batches import stints
 
     for pricer in PRICERS:
-        for request in pricer.examples:
-            price({"method": pricer.method, **request})
+        _run_examples(pricer)
     stints.warm_up()
     _marker().touch()
-    is_warm.set()
 
 
 def compile_all() -> None:

@@ -17,6 +17,10 @@ end
 count_prices(args.priced)
 if args.failed then
   fail(id, work.parent, ARGV[2])
+elseif work.book then
+  add_valuation(work.book, ARGV[2], args.book)
+  drop_work(id)
+  if redis.call('EXISTS', quotes_key(work.book)) == 1 then wake_book(work.book, work.version) end
 elseif not work.parent then
   if work.cache and args.answers then cache(work.cache, args.answers, ARGV[2], args.cache_bytes) end
   end_work(id, 'done', 'progress', 1, 'result', ARGV[2])

@@ -91,7 +91,8 @@ end
 
 -- The work, if the caller's attempt still holds it.
 local function held(id, attempt)
-  local work = fields(work_key(id), 'state', 'attempt', 'parent', 'parent_attempt', 'slot', 'weight', 'queue', 'cache')
+  local work = fields(work_key(id), 'state', 'attempt', 'parent', 'parent_attempt', 'slot', 'weight', 'queue', 'cache',
+    'book', 'version')
   if work.state ~= 'running' or tonumber(work.attempt) ~= attempt then return nil end
   if is_orphan(work) then
     drop_work(id)
@@ -100,9 +101,8 @@ local function held(id, attempt)
   return work
 end
 
-local function fail(id, parent, problem)
-  if parent then drop_work(id) end
-  end_work(parent or id, 'failed', 'problem', problem)
+local function refuse_if_full()
+  if redis.call('EXISTS', 'sg:full') == 1 then error(redis.error_reply('OOM the store is nearly full')) end
 end
 
 local function live_workers(role, version)

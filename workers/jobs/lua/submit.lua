@@ -10,7 +10,7 @@ end
 
 local result = args.cache and cached(args.cache, args.budget)
 if result and args.needs_no_job then return reply({result = result}) end
-if redis.call('EXISTS', 'sg:full') == 1 then return redis.error_reply('OOM the store is nearly full') end
+refuse_if_full()
 if not result and redis.call('SCARD', open_key(args.owner)) >= args.most_open then return reply({crowded = true}) end
 
 local id = args.id

@@ -33,6 +33,10 @@ local function look_at(id)
 end
 
 for _, id in ipairs(redis.call('ZRANGEBYSCORE', 'sg:due', 0, now, 'LIMIT', 0, SWEEP_BATCH)) do look_at(id) end
+for _, id in ipairs(redis.call('ZRANGEBYSCORE', 'sg:books-due', 0, now, 'LIMIT', 0, SWEEP_BATCH)) do
+  redis.call('ZREM', 'sg:books-due', id)
+  wake_book(id, args.version)  -- one of its positions has reached a date
+end
 for _, key in ipairs(redis.call('ZRANGEBYSCORE', 'sg:cached', 0, now - args.cache_ms, 'LIMIT', 0, SWEEP_BATCH)) do
   uncache(key)
 end

@@ -3,7 +3,6 @@
 A stint prices rows for a quarter of a second, then divides the rest by what they have been costing.
 """
 
-import logging
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,20 +11,18 @@ import polars as pl
 from pydantic_core import from_json, to_json
 
 from kernels.compiling import computing_clock
-from schemas.problem import Fault, Problem, RefusedError, problem
+from schemas.problem import Fault, Problem, RefusedError
 from schemas.request import read_request
 from schemas.result import Result
 from workers.pricers.batches.frames import FAULT, RESULT_COLUMNS, ROW, request_of
 from workers.pricers.batches.vanillas import price_together
-from workers.pricers.choice import plan
-from workers.pricers.control import Control
-from workers.pricers.driver import drive
+from workers.pricers.choice import Plan, plan
+from workers.pricers.control import Control, InterruptionError
+from workers.pricers.entries import Entry
 
 STINT_SECONDS = 0.25
 SLOW_SECONDS = 1.0  # a row that turns out this slow starts again in a stint of its own
 MOST_SHARES = 16
-OUR_FAULT = problem(500, "this row failed on a fault of ours; the log has the details")
-log = logging.getLogger(__name__)
 
 
 class Stint(NamedTuple):
@@ -33,55 +30,37 @@ class Stint(NamedTuple):
     shares: list[list[int]]  # the rows still to do
 
 
-class _SlowRowError(Exception):
+class _SlowRowError(InterruptionError):
     pass
 
 
-class _RowControl(Control):
-    """A row's own clock, under the batch's control."""
-
-    def __init__(self, batch: Control, *, has_company: bool) -> None:
-        super().__init__(batch.threads, batch.memory)
-        self._batch, self._has_company = batch, has_company
-        self.interruption: BaseException | None = None
+class _Row(Entry):
+    def __init__(self, batch: Control, cells: dict[str, Any], most_seconds: float, *, has_company: bool) -> None:
+        super().__init__(batch)
+        self._cells, self._most_seconds, self._has_company = cells, most_seconds, has_company
 
     def report(self) -> None:
-        try:
-            self._batch.report()
-        except BaseException as interruption:
-            self.interruption = interruption
-            raise
+        super().report()
         if self._has_company and self.elapsed() > SLOW_SECONDS:
             raise _SlowRowError
 
+    def planned(self) -> Plan:
+        if faults := self._cells.get(FAULT):
+            first, *more = (Fault(**fault) for fault in from_json(f"[{faults}]"))
+            raise RefusedError(first.field, first.message, *more)
+        chosen = plan(read_request(request_of(self._cells)), self._most_seconds)
+        if self._has_company and chosen.seconds_with_greeks > STINT_SECONDS:
+            raise _SlowRowError
+        return chosen
 
-def _priced(result: Result) -> dict[str, Any]:
+
+def _columns(result: Result | Problem) -> dict[str, Any]:
+    if isinstance(result, Problem):
+        return {"problem": result.detail, "document": result.model_dump_json()}
     greeks = {name: to_json(value).decode() for name, value in result.greeks.items()}
     summary = {name: getattr(result, name) for name in ("price", "error", "converged", "method", "seconds")}
     document = result.model_dump_json(exclude={"label"})
     return {**summary, **greeks, "warnings": "; ".join(result.warnings) or None, "document": document}
-
-
-def _failed(found: Problem) -> dict[str, Any]:
-    return {"problem": found.detail, "document": found.model_dump_json()}
-
-
-def _outcome(cells: dict[str, Any], control: _RowControl, most_seconds: float, *, has_company: bool) -> dict[str, Any]:
-    try:
-        if faults := cells.get(FAULT):
-            first, *more = (Fault(**fault) for fault in from_json(f"[{faults}]"))
-            raise RefusedError(first.field, first.message, *more)
-        chosen = plan(read_request(request_of(cells)), most_seconds)
-        if has_company and chosen.seconds_with_greeks > STINT_SECONDS:
-            raise _SlowRowError
-        return _priced(drive(chosen, control))
-    except RefusedError as refusal:
-        return _failed(refusal.problem)
-    except Exception as failure:
-        if isinstance(failure, _SlowRowError) or failure is control.interruption:
-            raise
-        log.exception("a row failed", extra={"row": cells[ROW]})
-        return _failed(OUR_FAULT)
 
 
 def _shares(rows: list[int], seconds_each: float) -> list[list[int]]:
@@ -101,9 +80,10 @@ def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, m
     slow: list[list[int]] = []
     started = computing_clock()
     for cells in block.iter_rows(named=True):
+        control.report()
         try:
-            own = _RowControl(control, has_company=has_company)
-            done.append({ROW: cells[ROW], **_outcome(cells, own, most_seconds, has_company=has_company)})
+            row = _Row(control, cells, most_seconds, has_company=has_company)
+            done.append({ROW: cells[ROW], **_columns(row.outcome(row.planned))})
         except _SlowRowError:
             slow.append([cells[ROW]])
         if computing_clock() - started > STINT_SECONDS or len(slow) >= MOST_SHARES:

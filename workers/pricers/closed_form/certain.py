@@ -140,7 +140,8 @@ class Certain(Pricer[CallOrPut]):
         task, market = self.task, self.task.market
         value = self.value_at(task, 0)
         rounding = ROUNDING_ULPS * EPSILON * (market.assets + market.gross_carry(task.maturity))
-        is_exact = task.maturity == 0 and market.assets == 1 and not getattr(task.option, "weights", None)
+        is_one_price = market.assets == 1 or getattr(task.option, "aggregate", None) in ("max", "min")
+        is_exact = task.maturity == 0 and is_one_price and not getattr(task.option, "weights", None)
         moved = 0.0 if is_exact else max(abs(_Path(task, 1 + way * rounding).value() - value) for way in (1, -1))
         weights = getattr(task.option, "weights", None) or [1 / market.assets] * market.assets
         gross = market.discount(task.maturity) * float(np.abs(weights) @ market.forwards(task.maturity))

@@ -1,0 +1,168 @@
+"""An accepted job ends exactly once, with the right answer, whatever is killed on the way."""
+
+import json
+import signal
+import time
+from contextlib import suppress
+
+import httpx
+import pytest
+
+from tests.clusters import Cluster, ended
+from tests.files import black_scholes
+from tests.references import case
+from tests.services import events_of, eventually, quick_request, slow_request
+
+RESUMES_WITHIN = 15
+STRIKES = range(90, 110)
+SPLIT = case("papers", "geometric-basket-4-by-conv")
+SPLIT_METHOD = {"type": "conv", "variant": "split", "points": 64, "parts": 16}
+
+
+def lasting_call(strike, seconds):
+    """A sampled call that takes its whole budget."""
+    option = {"type": "vanilla", "right": "call", "strike": strike, "maturity": 1}
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.2}
+    method = {"type": "monte_carlo", "smoothing": "none", "seed": time.time_ns()}
+    return {"option": option, "model": model, "method": method, "tolerance": 1e-9, "max_seconds": seconds}
+
+
+def assert_is_call(result, strike):
+    assert abs(result["price"] - black_scholes("call", strike, 1, 100, 0.2, 0)) <= 2 * result["error"] < 2
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("cluster"), cache_mb=0) as running:
+        for _ in range(2):
+            running.add_front()
+        for _ in range(3):
+            running.add_worker()
+        yield running
+
+
+def kill(cluster, victim, processes):
+    if victim == "store":
+        cluster.kill_store()
+    elif victim == "front end":
+        cluster.kill_front(cluster.fronts[0])
+    elif victim == "worker":
+        for node in {cluster.node_of(process) for process in processes}:
+            cluster.kill_worker(node)
+    else:
+        for process in processes:
+            process.kill()
+
+
+@pytest.mark.parametrize("victim", ["pool process", "worker", "front end", "store"])
+def test_a_kill_in_the_middle_of_each_kind_of_job(cluster, victim):
+    cluster.await_workers()
+    first, second = (front.client for front in cluster.fronts)
+    ended_before = float(cluster.redis.hget("sg:metrics", "jobs|done|") or 0)
+    single = first.post("/v1/jobs", json=slow_request(5)).json()
+    split = first.post("/v1/jobs", json=SPLIT["request"] | {"method": SPLIT_METHOD, "max_seconds": 300}).json()
+    batch = first.post("/v1/batches", json=[lasting_call(strike, 0.2) for strike in STRIKES]).json()
+
+    def one_of_each():
+        found = [cluster.running(prefix) for prefix in (single["id"], split["id"] + ".", batch["id"] + ".")]
+        return all(found) and {work: process for running in found for work, process in running.items()}
+
+    hit = eventually(one_of_each, pause=0.01)
+    kill(cluster, victim, set(hit.values()))
+    if victim in ("pool process", "worker"):
+        # By the store's own record, so that a slow machine does not fail this: when each lease runs out.
+        leases = [cluster.redis.zscore("sg:due", work) or 0 for work in hit]
+        assert max(leases) / 1000 - cluster.redis.time()[0] < RESUMES_WITHIN - 2
+
+    single, split, batch = (ended(second, job) for job in (single, split, batch))
+    assert [job["status"] for job in (single, split, batch)] == ["done"] * 3
+    assert 0 < single["result"]["error"] < 1
+    assert abs(split["result"]["price"] - SPLIT["price"]) <= split["result"]["error"] < 0.1
+    rows = second.get(batch["result"]["results"]).json()
+    assert [row["row"] for row in rows] == list(range(1, len(STRIKES) + 1))
+    for row, strike in zip(rows, STRIKES, strict=True):
+        assert_is_call(row, strike)
+    assert float(cluster.redis.hget("sg:metrics", "jobs|done|")) == ended_before + 3
+    assert ended(cluster.fronts[-1].client, split) == split
+
+
+def test_a_job_that_kills_its_worker_fails_after_three_attempts(cluster):
+    client = cluster.fronts[0].client
+    job, killed = client.post("/v1/jobs", json=slow_request(300)).json(), []
+    while not (job := client.get(f"/v1/jobs/{job['id']}").json())["finished_at"]:
+        eventually(lambda: cluster.redis.hget(f"sg:work:{job['id']}", "state") != "queued")
+        for process in cluster.running(job["id"]).values():
+            if process not in killed:
+                process.kill()
+                killed.append(process)
+                cluster.redis.zadd("sg:due", {job["id"]: 0}, xx=True)  # spares the wait for its lease
+        time.sleep(0.1)
+    assert (job["status"], len(killed)) == ("failed", 3) and "worker died" in job["problem"]["detail"]
+
+
+def test_sigterm_hands_work_back(cluster):
+    cluster.await_workers()
+    client, lost = cluster.fronts[0].client, cluster.redis.hget("sg:metrics", "lost_leases||")
+    job = client.post("/v1/jobs", json=slow_request(300)).json()
+    eventually(lambda: client.get(f"/v1/jobs/{job['id']}").json()["estimate"])
+    (process,) = cluster.running(job["id"]).values()
+    cluster.workers.remove(node := cluster.node_of(process))
+    assert node.stop(signal.SIGTERM) == 0
+    eventually(lambda: cluster.running(job["id"]))
+    assert cluster.redis.hget("sg:metrics", "lost_leases||") == lost
+    assert {"message": "job handed back", "job": job["id"]}.items() <= json.loads(
+        node.said(".*handed back.*")[0]
+    ).items()
+    client.delete(f"/v1/jobs/{job['id']}")
+
+
+def test_a_stream_resumes_on_another_front_end_with_no_gap(cluster):
+    first, second = cluster.fronts
+    job = first.client.post("/v1/batches", json=[lasting_call(strike, 0.3) for strike in STRIKES]).json()
+    path, rows, seen = f"/v1/jobs/{job['id']}/events", [], None
+    with (
+        suppress(httpx.TransportError),
+        httpx.Client(trust_env=False, timeout=90) as client,
+        client.stream("GET", first.url + path) as stream,
+    ):
+        for name, seen, data in events_of(stream):  # noqa: B007
+            rows += data if name == "rows" else []
+            if rows and first in cluster.fronts:
+                cluster.kill_front(first)
+    assert 0 < len(rows) < len(STRIKES)
+    with second.client.stream("GET", path, headers={"Last-Event-ID": seen}) as stream:
+        rows += [row for name, _, data in events_of(stream) if name == "rows" for row in data]
+    assert sorted(row["row"] for row in rows) == list(range(1, len(STRIKES) + 1))
+
+
+def assert_unavailable(client, *, reads_too):
+    replies = [client.post(route, json=body) for route, body in (("/v1/jobs", quick_request()), ("/v1/batches", [{}]))]
+    for reply in replies + [client.get(route) for route in ("/readyz", "/v1/jobs/any")] * reads_too:
+        assert reply.status_code == 503 and reply.headers["retry-after"].isdigit()
+
+
+def test_a_store_that_is_frozen_or_down_gives_503(cluster):
+    client = cluster.fronts[0].client
+    cluster.store.process.send_signal(signal.SIGSTOP)
+    try:
+        assert client.post("/v1/jobs", json=quick_request()).status_code == 503
+    finally:
+        cluster.store.stop(signal.SIGKILL)
+    assert_unavailable(client, reads_too=True)
+    assert client.get("/healthz").status_code == 200 and "strikegrid_store_up 0" in client.get("/metrics").text
+    cluster.start_store()
+    assert eventually(lambda: client.post("/v1/price", json=quick_request()).status_code == 200)
+
+
+def test_a_full_store_gives_503_and_loses_nothing(cluster):
+    client = cluster.fronts[0].client
+    done = ended(client, client.post("/v1/jobs", json=quick_request()).json())
+    running = client.post("/v1/jobs", json=slow_request(2)).json()
+    eventually(lambda: cluster.running(running["id"]))
+    cluster.redis.config_set("maxmemory", 1)
+    try:
+        assert_unavailable(client, reads_too=False)
+        assert ended(client, running)["status"] == "done" and ended(client, done) == done
+    finally:
+        cluster.redis.config_set("maxmemory", 0)
+    assert eventually(lambda: client.post("/v1/price", json=quick_request()).status_code == 200)
