@@ -65,6 +65,8 @@ class Capability(Reply):
     """The methods that still can when a rate, yield or volatility is a curve."""
     with_dividends: list[str]
     """The methods that still can with cash dividends."""
+    example: dict[str, Any]
+    """A request of this kind."""
 
 
 class Capabilities(Reply):

@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from app.http import batches, books, implied_volatility, jobs, metrics, prices, service, surfaces
 from app.http.access import Access
 from app.http.description import describe
+from app.http.page import serve_page
 from app.http.replies import answer_with_problems
 from workers.jobs.front import Front
 from workers.settings import Settings
@@ -34,6 +35,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     for module in (prices, jobs, batches, books, surfaces, implied_volatility, service, metrics):
         app.include_router(module.router)
+    serve_page(app)
     answer_with_problems(app)
     app.add_middleware(Access, settings=settings)
     if settings.origins:

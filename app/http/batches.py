@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import AsyncIterator
 from http import HTTPStatus
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic_core import to_json
 from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
 
@@ -17,9 +17,10 @@ from app.tables.batch import Outline, read_batch
 from app.tables.estimates import estimate
 from app.tables.results import Results
 from app.tables.writing import writer_of, written
+from schemas.base import AnyCase
 from schemas.estimates import Estimates, Estimating
 from schemas.examples import BOOK, HISTORY, example
-from schemas.limits import MAX_BATCH_BYTES, MAX_BODY_BYTES
+from schemas.limits import MAX_BATCH_BYTES, MAX_BATCH_ROWS, MAX_BODY_BYTES
 from schemas.problem import RefusedError
 from schemas.result import Job
 from workers.jobs.broker import QUICK
@@ -28,6 +29,8 @@ from workers.jobs.identity import digest
 from workers.jobs.uploads import StoredBatch, submit_batch
 
 BATCH = file_body({"text/csv": BOOK, "application/json": [example("American vanilla"), example("arithmetic basket")]})
+Only = Annotated[AnyCase[Literal["all", "bad"]], Query(description="`bad`: rows that failed or did not converge.")]
+Limit = Annotated[int, Query(ge=1, le=MAX_BATCH_ROWS, description="Only the first so many rows.")]
 
 router = APIRouter(prefix="/v1", tags=["files"], responses=problems(422, 503))
 
@@ -63,26 +66,30 @@ async def submit(http: Request, wait: Wait = 0, idempotency_key: IdempotencyKey 
     return job_reply(snapshot, HTTPStatus.OK if wait and snapshot.has_ended else HTTPStatus.ACCEPTED)
 
 
-async def _rows(batch: StoredBatch, outline: Outline, format: str) -> AsyncIterator[bytes]:
-    results = Results(outline)
+async def _rows(batch: StoredBatch, results: Results, format: str) -> AsyncIterator[bytes]:
+    outline = results.outline
     writer = writer_of(format, results.header, outline.dialect, results.text_columns)
     async for cells, pieces in batch.blocks(len(outline.blocks)):
         yield await run_in_threadpool(results.write, writer, cells, pieces)
+        if not results.room:
+            break
     async for piece in iterate_in_threadpool(writer.finish()):
         yield piece
 
 
 @router.get("/jobs/{id}/results", response_class=Response, responses={**DOWNLOAD, **problems(404)})
-async def results(http: Request, id: JobId, format: Format = "json") -> Response:
+async def results(
+    http: Request, id: JobId, format: Format = "json", only: Only = "all", limit: Limit = MAX_BATCH_ROWS
+) -> Response:
     """A batch's finished rows in input order, or a risk run's dates. `Job-Status` says whether more are to come."""
     front = front_of(http)
     job = (await front.read(id, owner_of(http))).job
     if job.kind == "batch":
         batch = StoredBatch(front, id)
-        outline = Outline.model_validate_json(await batch.outline())
-        return download(_rows(batch, outline, format), format, "results", **{"Job-Status": job.status})
+        chosen = Results(Outline.model_validate_json(await batch.outline()), limit, only_bad=only == "bad")
+        return download(_rows(batch, chosen, format), format, "results", **{"Job-Status": job.status})
     rows = [] if job.result is None else job.result.get("rows", [job.result])
-    return download(written(rows, format), format, "results", **{"Job-Status": job.status})
+    return download(written(rows[:limit], format), format, "results", **{"Job-Status": job.status})
 
 
 @router.post(

@@ -10,6 +10,7 @@ from pydantic_core import from_json, to_json
 from app.tables.batch import Outline
 from app.tables.table import LINE
 from app.tables.writing import Writer
+from schemas.limits import MAX_BATCH_ROWS
 from schemas.request import GREEKS
 from workers.pricers.batches.frames import ROW, unpacked
 
@@ -19,13 +20,16 @@ REMEMBERED_PROBLEMS = 1000
 
 
 class Results:
-    def __init__(self, outline: Outline) -> None:
-        self.outline = outline
+    def __init__(self, outline: Outline, limit: int = MAX_BATCH_ROWS, *, only_bad: bool = False) -> None:
+        self.outline, self.only_bad = outline, only_bad
+        self.room = limit  # the rows that may still be written
         self._located = lru_cache(REMEMBERED_PROBLEMS)(self._locate)
 
     def joined(self, cells: bytes, pieces: Sequence[bytes]) -> pl.DataFrame:
         """The rows of one block that have a result, in order."""
         results = pl.concat(map(unpacked, pieces)).sort(ROW)
+        results = (results.filter(pl.col("converged").ne_missing(True)) if self.only_bad else results).head(self.room)
+        self.room -= results.height
         given = unpacked(cells)
         rows = given if given.height == results.height else given[results[ROW] - given[ROW][0]]
         rows = rows.hstack(results.drop(ROW))

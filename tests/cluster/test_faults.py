@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 
 import httpx
+import psutil
 import pytest
 
 from tests.clusters import Cluster, ended
@@ -41,6 +42,21 @@ def cluster(tmp_path_factory):
         yield running
 
 
+def caught(cluster, route, body, part):
+    """A new job, and a process that is frozen in the middle of it or of one of its parts."""
+    job = cluster.fronts[0].client.post(route, json=body).json()
+
+    def freeze():
+        for work, process in cluster.running(job["id"] + part).items():
+            process.suspend()
+            if cluster.running(work).get(work) == process:
+                return {work: process}
+            process.resume()
+        return None
+
+    return job, eventually(freeze, pause=0.005)
+
+
 def kill(cluster, victim, processes):
     if victim == "store":
         cluster.kill_store()
@@ -57,18 +73,18 @@ def kill(cluster, victim, processes):
 @pytest.mark.parametrize("victim", ["pool process", "worker", "front end", "store"])
 def test_a_kill_in_the_middle_of_each_kind_of_job(cluster, victim):
     cluster.await_workers()
-    first, second = (front.client for front in cluster.fronts)
+    second = cluster.fronts[1].client
     ended_before = float(cluster.redis.hget("sg:metrics", "jobs|done|") or 0)
-    single = first.post("/v1/jobs", json=slow_request(5)).json()
-    split = first.post("/v1/jobs", json=SPLIT["request"] | {"method": SPLIT_METHOD, "max_seconds": 300}).json()
-    batch = first.post("/v1/batches", json=[lasting_call(strike, 0.2) for strike in STRIKES]).json()
-
-    def one_of_each():
-        found = [cluster.running(prefix) for prefix in (single["id"], split["id"] + ".", batch["id"] + ".")]
-        return all(found) and {work: process for running in found for work, process in running.items()}
-
-    hit = eventually(one_of_each, pause=0.01)
+    split, frozen_part = caught(
+        cluster, "/v1/jobs", SPLIT["request"] | {"method": SPLIT_METHOD, "max_seconds": 300}, "."
+    )
+    batch, frozen_rows = caught(cluster, "/v1/batches", [lasting_call(strike, 0.15) for strike in STRIKES], ".")
+    single, frozen_job = caught(cluster, "/v1/jobs", slow_request(2), "")
+    hit = frozen_part | frozen_rows | frozen_job
     kill(cluster, victim, set(hit.values()))
+    for process in hit.values():
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
     if victim in ("pool process", "worker"):
         # By the store's own record, so that a slow machine does not fail this: when each lease runs out.
         leases = [cluster.redis.zscore("sg:due", work) or 0 for work in hit]

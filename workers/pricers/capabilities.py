@@ -30,6 +30,7 @@ def _rows() -> Iterator[Capability]:
                 methods=methods,
                 with_curves=_methods(sample.option, model | {"rate": CURVE}),
                 with_dividends=_methods(sample.option, model | {"dividends": DIVIDENDS}),
+                example={"option": sample.option, "model": model},
             )
 
 

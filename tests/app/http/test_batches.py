@@ -29,6 +29,8 @@ def test_a_form_with_a_bad_row(client):
     assert first["price"] == pytest.approx(CLEAN_PRICES[0]) and first["input"]["desk"] == "0.04"
     assert (bad["row"], bad["label"], bad["problem"]["errors"][0]["column"]) == (2, "bad", "strike")
     assert len(results(client, job, "JSONL").text.splitlines()) == 3
+    for query, rows in (("only=bad", [2]), ("limit=2", [1, 2])):
+        assert [row["row"] for row in client.get(f"{job['result']['results']}?{query}").json()] == rows
     assert results(client, job, "xlsx").content[:2] == b"PK"
     assert results(client, job, "pdf").json()["errors"][0]["field"] == "format"
 

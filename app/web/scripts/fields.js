@@ -1,0 +1,106 @@
+// Inputs made from JSON Schema, and the text in them as values.
+
+import { h } from "./dom.js";
+import { words } from "./format.js";
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const LONG_TEXT = 22;
+let serial = 0;
+
+const branches = (schema) => (schema.anyOf ?? schema.oneOf)?.flatMap(branches) ?? [schema];
+
+function scalarOf(text) {
+  const bare = text.replace("−", "-").replace(/\s*%$/, "");
+  if (!NUMBER.test(bare) || !Number.isFinite(Number(bare))) return text;
+  return text.endsWith("%") ? Number((Number(bare) / 100).toPrecision(15)) : Number(bare);
+}
+
+/** What cannot be read is sent as text, so that the service says what is wrong with it. */
+function valueOf(text, kinds) {
+  if (kinds.size === 1 && kinds.has("string")) return text;
+  if (/^[[{]/.test(text)) {
+    try {
+      return JSON.parse(text);
+    } catch {
+      return text;
+    }
+  }
+  const items = text.split(/\s*[,|]\s*/).map(scalarOf);
+  const standsAlone = kinds.has("number") || (kinds.has("integer") && Number.isInteger(items[0])) || /^[a-z_]+$/i.test(text);
+  return items.length === 1 && (standsAlone || !kinds.has("array")) ? items[0] : items;
+}
+
+function textOf(value) {
+  if (value == null) return "";
+  const isPlainList = Array.isArray(value) && value.length > 1 && value.every((entry) => typeof entry !== "object");
+  return isPlainList ? value.join(", ") : typeof value === "object" ? JSON.stringify(value) : String(value);
+}
+
+export class Field {
+  constructor(name, schema, value, isRequired = false) {
+    const options = branches(schema).filter((branch) => branch.type !== "null");
+    this.name = name;
+    this.kinds = new Set(options.map((branch) => branch.type ?? "object"));
+    const choices = options.every((branch) => branch.enum) ? options.flatMap((branch) => branch.enum) : null;
+    const id = `field-${serial++}`;
+    const shared = { id, name, title: schema.description, "aria-describedby": `${id}-fault` };
+    if (this.kinds.has("boolean") || choices) {
+      const all = choices ?? [false, true];
+      const blank = !isRequired && schema.default == null && h("option", { value: "" }, "auto");
+      this.input = h("select", shared, blank, all.map((choice) => h("option", { value: choice }, choices ? words(choice) : choice ? "yes" : "no")));
+      this.input.value = value ?? schema.default ?? (isRequired ? all[0] : "");
+      this.fallback = isRequired ? undefined : schema.default;
+    } else {
+      const typing = { autocomplete: "off", autocapitalize: "off", spellcheck: "false", placeholder: textOf(schema.default) };
+      this.input = h("input", { ...shared, ...typing, value: textOf(value) });
+    }
+    this.fault = h("span.fault", { id: `${id}-fault` });
+    const width = textOf(value).length > LONG_TEXT ? ".wide" : "";
+    this.node = h(`div.field${width}`, null, h("label", { for: id }, schema.label ?? words(name)), this.input, this.fault);
+  }
+
+  get value() {
+    const text = this.input.value.trim();
+    if (text === "" || text === String(this.fallback ?? "")) return undefined;
+    return this.kinds.has("boolean") ? text === "true" : valueOf(text, this.kinds);
+  }
+
+  blame(message) {
+    this.fault.textContent = message;
+    this.input.setAttribute("aria-invalid", Boolean(message));
+    if (message) this.node.closest("details")?.setAttribute("open", "");
+  }
+}
+
+/** An object's fields. Those that are neither required, given nor `usual` fold away. */
+export class Group {
+  constructor(schema, values = {}, usual = []) {
+    const entries = Object.entries(schema.properties).filter(([name]) => name !== "type");
+    const required = schema.required ?? [];
+    this.fields = entries.map(([name, own]) => new Field(name, own, values[name], required.includes(name)));
+    const isShown = ({ name }) => required.includes(name) || name in values || usual.includes(name);
+    const folded = this.fields.filter((field) => !isShown(field));
+    const summary = h("summary", null, `More: ${folded.map(({ name }) => words(name)).join(", ")}`);
+    this.nodes = [
+      ...this.fields.filter(isShown).map(({ node }) => node),
+      folded.length > 0 && h("details.wide", null, summary, h("div.fields", null, folded.map(({ node }) => node))),
+    ];
+  }
+
+  get value() {
+    return Object.fromEntries(this.fields.map(({ name, value }) => [name, value]).filter(([, value]) => value !== undefined));
+  }
+
+  find(name) {
+    return this.fields.find((field) => field.name === name);
+  }
+}
+
+/** Show each error beside its field, found by `fieldOf(path)`. Returns those that have no field. */
+export function blame(fields, errors, fieldOf) {
+  for (const field of fields) field.blame("");
+  const placed = errors.map((error) => [error, fieldOf(error.field.split("."))]);
+  for (const [error, field] of placed) field?.blame(error.message);
+  placed.find(([, field]) => field)?.[1].input.focus();
+  return placed.filter(([, field]) => !field).map(([error]) => `${error.field}: ${error.message}`);
+}
