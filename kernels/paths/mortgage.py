@@ -21,6 +21,14 @@ class Pool(NamedTuple):
     initial_rate: float
     volatility: float
 
+    def roughness(self) -> float:
+        """How far a typical path moves the rate's logarithm, or the argument of the arctangent."""
+        return self.volatility * math.sqrt(self.months) * max(abs(self.prepayment[2]) * self.initial_rate, 1.0)
+
+    def rate_scale(self) -> float:
+        """A change in today's rate over which the value is far from linear."""
+        return math.exp(-self.volatility * math.sqrt(self.months)) / max(self.months, abs(self.prepayment[2]))
+
 
 @kernel
 def _discount_back(rates: Floats, angles: Floats, base: float, size: float, annuities: Floats, values: Floats) -> None:
@@ -42,11 +50,6 @@ class PoolValue:
         self.offset = 0.0
         self.offset = self(np.zeros((1, pool.months))).item()
         self.noise = ROUNDING_ULPS * EPSILON * math.sqrt(pool.months) * self.offset
-
-    def roughness(self) -> float:
-        """How far a typical path moves the rate's logarithm, or the argument of the arctangent."""
-        pool = self.pool
-        return pool.volatility * math.sqrt(pool.months) * max(abs(pool.prepayment[2]) * pool.initial_rate, 1.0)
 
     def __call__(self, points: Floats) -> Floats:
         pool, (base, size, slope, shift) = self.pool, self.pool.prepayment

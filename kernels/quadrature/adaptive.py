@@ -15,7 +15,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.estimate import Estimate
-from kernels.quadrature.increments import add_weights, compute_increments, survey
+from kernels.quadrature.increments import add_weights, complete_level, compute_increments, survey
 from kernels.quadrature.index_set import allocate, enlarged, refine, write_points
 from kernels.quadrature.rules import Differences, hermite_then_trapezoid
 
@@ -51,6 +51,7 @@ class Caution(NamedTuple):
     active: float
     drift: float
     window: float
+    payment: float = 0.0  # of an event that may lie wholly beyond the nodes of the regular grid so far
 
 
 # Set on random baskets, spreads and digitals; benchmarks/honesty.py measures how they hold.
@@ -193,11 +194,16 @@ class AdaptiveGrid:
         caution = self._caution
         since = max(int(self.points / caution.window), 1)
         active, drift, self._highest = survey(self._indices, self.count, since)
-        quadrature = caution.active * active + caution.drift * drift
+        quadrature = caution.active * active + caution.drift * drift + (caution.payment and self._unreached())
         rounding = self._integrand.noise * self._weight_sizes
         self.at_rounding = not quadrature > rounding
         self.estimate = Estimate(self._integrand.offset + self._total, quadrature + rounding, self.points)
         return self.estimate
+
+    def _unreached(self) -> float:
+        nodes, first_node = self._rule.nodes, self._rule.first_node
+        reach = nodes[: first_node[complete_level(self._indices, self.count, first_node.size - 2) + 1]].max()
+        return self._caution.payment * math.erfc(reach / math.sqrt(2))
 
     def frozen(self, most_points: int, checkpoint: Callable[[], None]) -> Iterator[tuple[Floats, Floats]]:
         """The grid at this size, grown to it if need be: batches of (points, weights), for other integrands."""

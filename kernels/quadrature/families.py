@@ -16,7 +16,6 @@ from kernels.quadrature.rules import Rule, default_rules, gauss_hermite
 SIZES = tuple(2**level - 1 for level in range(1, 11))  # (7.24)
 HERMITE_SIZES = (*range(1, 16, 2), 21, 31, 45, 63, 95, 127)
 STRETCH = 1.5
-STRETCHED_TAILS = 1.2e-10  # the normal mass beyond the last stretched nodes
 TABLE = Path(__file__).with_name("nested_rules.json")  # written by scripts/nest_rules.py
 
 

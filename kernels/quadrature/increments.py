@@ -79,6 +79,19 @@ def survey(indices: IndexSet, count: int, since_point: int) -> tuple[float, floa
 
 
 @kernel
+def complete_level(indices: IndexSet, count: int, last_level: int) -> int:
+    """The level of the largest regular grid that the set holds."""
+    lowest = last_level
+    for position in range(count):
+        if not indices.old[position]:
+            total = 0
+            for entry in range(indices.support[position]):
+                total += indices.level[position, entry]
+            lowest = min(lowest, total)
+    return lowest
+
+
+@kernel
 def add_weights(indices: IndexSet, rule: Differences, count: int, weights: Floats, scratch: Floats) -> None:
     """Add to each point's weight what the increments of the first `count` indices give it."""
     for position in range(count):

@@ -40,7 +40,12 @@ class Tally:
         second, fourth = self._totals[:, :2].sum(axis=0).tolist()
         return math.sqrt(fourth / second) if fourth else 0.0
 
-    def error(self, payment: float) -> float:
-        """Smoothing makes all values differ, so those that carry the variance are counted by the kurtosis."""
+    def error(self, payment: float, *, in_strata: bool = False) -> float:
+        """Smoothing makes all values differ, so those that carry the variance are counted by the kurtosis.
+
+        `in_strata`: the points are so even that only the few beside a jump vary between replicates,
+        and those may well all fall on one side of it.
+        """
         second, fourth = self._totals[:, :2].sum(axis=0).tolist()
-        return self._half_width + unseen(second * (second / fourth) if fourth else 0.0, self.points, payment)
+        hits = second * (second / fourth) if fourth and not in_strata else 0.0
+        return self._half_width + unseen(hits, self.points, payment)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from kernels.quadrature.adaptive import SMOOTH, AdaptiveGrid
+from kernels.quadrature.adaptive import SMOOTH, AdaptiveGrid, Resources
 
 
 class Exponential:
@@ -36,3 +36,18 @@ def test_a_frozen_grid_is_the_same_quadrature():
     grid = converged_grid(slopes, 1e-10)
     total = sum(np.exp(points @ slopes) @ weights for points, weights in grid.frozen(grid.points, lambda: None))
     assert total == pytest.approx(grid.estimate.value, abs=1e-12)
+
+
+def test_threads_give_the_same_integral():
+    integrand = Exponential(0.3 / np.arange(1, 21))
+    integrand.cost = 500  # small batches, so that there are many
+    grids = (AdaptiveGrid(integrand, SMOOTH, given=Resources(threads)) for threads in (1, 3))
+    alone, together = (next(found for found in grid.estimates() if found.evaluations > 3e4) for grid in grids)
+    assert together == pytest.approx(alone, rel=1e-12)
+
+
+def test_a_grid_stops_at_its_memory():
+    grid = AdaptiveGrid(Exponential(np.full(12, 0.5)), SMOOTH, given=Resources(memory=2**20))
+    value, error, points = list(grid.estimates())[-1]
+    assert grid.is_full and 8 * points <= 2**20
+    assert abs(value - math.exp(1.5)) <= error

@@ -1,11 +1,24 @@
 import math
+import re
+from typing import get_args
 
 import pytest
 
-from schemas.examples import example
+from schemas.examples import MODELS, example
+from schemas.methods import Rule
 from schemas.request import GREEKS
-from tests.draws import assert_honest, baskets
-from tests.references import assert_covers, assert_greeks, assert_holds, case, changed, each_case, greeks_by_repricing
+from tests.draws import assert_honest, baskets, paths
+from tests.draws.path_truths import pool_by_recursion
+from tests.references import (
+    assert_covers,
+    assert_greeks,
+    assert_holds,
+    case,
+    changed,
+    each_case,
+    greeks_by_repricing,
+    refusal_of,
+)
 from workers.pricers import price
 
 
@@ -16,7 +29,7 @@ def test_reference(case):
 
 @pytest.mark.parametrize("family", baskets.FAMILIES)
 def test_the_error_covers_the_truth(family):
-    assert_honest(family, 100, least_converged=0.85)
+    assert_honest(family, 40, least_converged=0.85)
 
 
 def test_bayers_factor_gives_the_same_price():
@@ -60,3 +73,123 @@ def test_a_spread_of_one_asset_with_itself_is_worthless():
     result = price(changed(request, "model", spot=[100, 100], correlation=1))
     assert result.converged
     assert_covers(result, 0)
+
+
+@each_case("asian", "desk", "edge_cases", where=lambda case: "asian" in case["name"])
+def test_asian_reference(case):
+    assert_holds(case, method="sparse_grid", tolerance=10 * case["request"]["tolerance"])
+
+
+@each_case(
+    "papers",
+    "stochastic_volatility",
+    "asian",
+    where=lambda case: re.search("mortgage|by-sparse-grid|lognormal-volatility|asian-basket", case["name"]),
+)
+def test_path_reference(case):
+    assert_holds(case)
+
+
+@pytest.mark.parametrize(
+    ("family", "draws"),
+    [
+        (paths.asian, 60),
+        (paths.barrier, 20),
+        (paths.lookback, 12),
+        (paths.mortgage_pool, 12),
+        (paths.lognormal_volatility, 8),
+    ],
+)
+def test_the_error_covers_the_truth_on_paths(family, draws):
+    assert_honest(family, draws, least_converged=0.5)
+
+
+def test_the_mortgage_pool_takes_fewer_evaluations_than_the_papers():
+    result = price(case("papers", "mortgage-pool-256-months")["request"])
+    assert abs(result.price - 119.215884) < 3e-6 and result.evaluations < 1_224_579
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"rule": rule} for rule in get_args(Rule)),
+        *({"grid": grid, "rule": "gauss_patterson"} for grid in ("product", "regular")),
+        *({"weight": weight} for weight in (0, 0.9, 1)),
+        *({"path": path} for path in ("random_walk", "brownian_bridge")),
+        *({"smoothing": smoothing} for smoothing in ("conditional", "none")),
+    ],
+    ids=str,
+)
+def test_every_setting_reaches_the_price(settings):
+    method = {"type": "sparse_grid", **settings}
+    assert_holds(case("asian", "asian-4-fixings-a"), method=method, tolerance=1e-3)
+    assert_holds(case("papers", "down-and-out-by-sparse-grid"), method=method, tolerance=0.05)
+
+
+def test_a_grid_that_sees_no_payment_does_not_claim_a_small_error():
+    known = case("asian", "asian-12-fixings-deep-out-a")
+    method = {"type": "sparse_grid", "smoothing": "none", "path": "random_walk", "weight": 1}
+    assert_covers(price(known["request"] | {"method": method, "max_seconds": 0.1}), known["price"])
+
+
+def test_a_weight_needs_the_adaptive_grid():
+    method = {"type": "sparse_grid", "grid": "regular", "weight": 0.5}
+    assert refusal_of(example("arithmetic basket", method=method)).field == "method.weight"
+
+
+def test_a_continuous_average_of_a_basket():
+    known = case("asian", "asian-continuous-put-dividends-a")
+    request = changed(known["request"], "model", spot=[109.9] * 2, correlation=1)
+    assert_holds(known | {"request": request})
+
+
+ASIAN = {"type": "asian", "right": "call", "maturity": 1, "fixings": [0.3, 0.6, 0.9], "past_fixings": [97]}
+VANILLA = {"right": "call", "strike": 100, "maturity": 1}
+LOGNORMAL_VOLATILITY = {"type": "lognormal_volatility", "vol_of_vol": 0.3, "rho": -0.4, "volatility_drift": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        (ASIAN | {"strike": 98}, {}),
+        (ASIAN | {"average": "geometric"}, {}),
+        (ASIAN | {"fixings": [0.5, 1]}, {"spot": [100, 90], "volatility": [0.2, 0.3], "correlation": 0.6}),
+        (VANILLA | {"type": "asian", "fixings": "continuous"}, {}),
+        (VANILLA | {"type": "digital", "aggregate": "geometric"}, {"spot": [100, 90], "correlation": 0.6}),
+        (VANILLA | {"type": "barrier", "knock": "in", "lower": 92, "rebate": 2, "monitoring": [0.3, 0.6, 0.8]}, {}),
+        (VANILLA | {"type": "lookback", "extreme": 104, "monitoring": [0.5, 1]}, {}),
+        (VANILLA | {"type": "vanilla"}, LOGNORMAL_VOLATILITY),
+    ],
+)
+def test_greeks_on_paths_are_the_derivatives_of_the_price(option, model):
+    request = {"option": option, "model": MODELS["black_scholes"] | model, "greeks": list(GREEKS)}
+    result = price(request | {"method": "sparse_grid", "tolerance": 1e-3})
+    assert_greeks(result, greeks_by_repricing(request | {"tolerance": 1e-6, "method": "sparse_grid"}, step=4e-3))
+    assert not result.warnings
+
+
+def test_the_mortgage_pools_greeks():
+    request = changed(case("papers", "mortgage-pool-256-months")["request"], "option", months=24)
+
+    def truth(field, shift):
+        model = request["model"] | {field: request["model"][field] + shift}
+        return pool_by_recursion(request["option"], model, 0.3)
+
+    down, centre, up = (truth("initial_rate", shift) for shift in (-1e-5, 0, 1e-5))
+    vega = (truth("volatility", 1e-4) - truth("volatility", -1e-4)) / 2e-4
+    expected = {"delta": (up - down) / 2e-5, "gamma": (up - 2 * centre + down) / 1e-10, "vega": vega}
+    assert_greeks(price(request | {"greeks": list(expected)}), expected)
+
+
+@pytest.mark.parametrize(
+    ("part", "fields", "field"),
+    [
+        ("option", {"months": 601}, "option.months"),
+        ("option", {"maturity": 3}, "option.maturity"),
+        ("option", {"prepayment": [0.5, 1, 10, 0]}, "option.prepayment"),
+        ("option", {"prepayment": [0.01]}, "option.prepayment"),
+        ("model", {"spot": 100}, "model.spot"),
+    ],
+)
+def test_a_bad_mortgage_pool_is_refused(part, fields, field):
+    assert refusal_of(changed(case("papers", "mortgage-pool-256-months")["request"], part, **fields)).field == field

@@ -1,16 +1,19 @@
 """The mortgage pool of a request."""
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from kernels.paths.construction import Construction
 from kernels.paths.mortgage import Pool, PoolValue
 from schemas.mortgage import Cmo, MortgageRate
-from workers.pricers.interface import Task
+from workers.pricers.bumps import with_spots
+from workers.pricers.interface import SpotGreeks, Task
 
 BEST_PATH = "principal_components"
+RATE_BUMPS = (2e-3, 4e-3)  # levels alternate, so that their agreement also rules out a bump too wide
 SHORT_POOL = {
     "option": {"type": "cmo", "months": 12, "payment": 1, "prepayment": [0.01, -0.005, 10, 0.5]},
     "model": {"type": "mortgage_rate", "initial_rate": 0.007, "volatility": 0.02},
@@ -22,7 +25,17 @@ def _monthly(path: str, months: int) -> Construction:
     return Construction(path, np.ones(months))
 
 
-def pool_value(task: Task[Cmo], path: str | None) -> PoolValue:
+def pool_of(task: Task[Cmo]) -> Pool:
     option, model = task.option, cast("MortgageRate", task.market.model)
-    pool = Pool(option.months, option.payment, option.prepayment, model.initial_rate, model.volatility)
-    return PoolValue(pool, _monthly(path or BEST_PATH, option.months))
+    return Pool(option.months, option.payment, option.prepayment, model.initial_rate, model.volatility)
+
+
+def pool_value(task: Task[Cmo], path: str | None) -> PoolValue:
+    return PoolValue(pool_of(task), _monthly(path or BEST_PATH, task.option.months))
+
+
+def rate_greeks(task: Task[Cmo], level: int, value_at: Callable[[Task[Any], int], float]) -> SpotGreeks:
+    """Delta and gamma. A bump in proportion to the rate's own deviation would be lost in rounding."""
+    step = RATE_BUMPS[level % len(RATE_BUMPS)] * pool_of(task).rate_scale()
+    down, centre, up = (value_at(with_spots(task, {0: shift}), level) for shift in (-step, 0.0, step))
+    return np.array([(up - down) / (2 * step)]), np.array([[(up - 2 * centre + down) / step**2]])

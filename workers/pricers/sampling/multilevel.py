@@ -65,6 +65,9 @@ class Multilevel(Sampler[Priced]):
     def first_points(self, integrand: Integrand) -> int:
         return min(max(1 << (FIRST_COST // integrand.cost).bit_length(), FEWEST_POINTS), FIRST_POINTS)
 
+    def roughness(self) -> float:
+        return math.inf
+
     def _at(self, depth: int) -> Integrand:
         if depth not in self._integrands:
             self._integrands[depth] = self._scheme.integrand(self.task, depth)
@@ -81,7 +84,7 @@ class Multilevel(Sampler[Priced]):
         self.level = self._tallies[0].level
 
     def _errors(self) -> list[float]:
-        errors, size = [self._tallies[0].error(self._own.payment)], 0.0
+        errors, size = [self.error_of(self._tallies[0])], 0.0
         for tally in self._tallies[1:]:
             size = max(tally.typical_surprise, RARE_SHRINK * size)
             errors.append(tally.error(size))

@@ -20,10 +20,13 @@ REPLICATES = 16
 FIRST_POINTS = 2**8  # of each replicate
 LEVELS = 23  # which reach the end of the Sobol sequence
 BATCH_COST = 2**17  # numbers in flight at once, so memory does not grow with the number of paths
+SMOOTH_BELOW = 0.5  # the roughness of an integrand
+HIDDEN_IN_SMOOTH = 10.0  # times the largest values seen: a smooth integrand hides nothing larger
+FEW_DIMENSIONS = 4
 SMALLEST_BATCH = 16
 SECONDS_PER_COST = 1e-8
 ROUNDING_ULPS = 100.0
-GREEK_COST = 2**26  # of one bumped price, unless the price itself took more
+GREEK_COST = 2**23  # of one bumped price, unless the price itself took more
 ENDED = "the sequence has no more points"
 NO_BOUND = "sampled Greeks have no error bound, and may be off by more than 0.0001 of their size"
 
@@ -99,6 +102,17 @@ class Sampler(Pricer[Priced]):
         seconds = SECONDS_PER_COST * integrand.cost * each * REPLICATES / 2
         tally.add(self.control.parts(self.part, [(k, level, *stream) for k in range(REPLICATES)], seconds), each)
 
+    def roughness(self) -> float | None:
+        """How steep the integrand can be, where that is known: infinite if it has a jump."""
+        return None
+
+    def error_of(self, tally: Tally) -> float:
+        roughness, payment = self.roughness(), self._own.payment
+        if roughness is not None and roughness < SMOOTH_BELOW:
+            return tally.error(min(payment, HIDDEN_IN_SMOOTH * tally.typical_surprise))
+        in_strata = roughness is not None and self.sequence != "random" and self._own.dimensions <= FEW_DIMENSIONS
+        return tally.error(payment, in_strata=in_strata)
+
     def estimate_of(self, means: Floats, error: float, points: int) -> Estimate:
         value, missed = float(means[0]), abs(float(means[1])) if self.has_witness else 0.0
         self.details.update(points=points, replicates=REPLICATES, sequence=self.sequence)
@@ -111,7 +125,7 @@ class Sampler(Pricer[Priced]):
             self.double(tally, self._own)
             self.means.append(tally.means)
             self.level = level
-            yield self.estimate_of(tally.means, tally.error(self._own.payment), tally.points)
+            yield self.estimate_of(tally.means, self.error_of(tally), tally.points)
         self.limit = ENDED
 
     def greek_span(self, integrand: Integrand, level: int) -> range:

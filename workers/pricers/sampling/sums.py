@@ -1,5 +1,6 @@
 """The sparse grid's smooth integrands, sampled: sums of lognormals, and the mortgage pool."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,7 +15,7 @@ from schemas.examples import Json, example
 from schemas.mortgage import Cmo
 from schemas.options import CallOrPut
 from workers.pricers.integrands.claims import SumAtMaturity, sum_of, terms_of
-from workers.pricers.integrands.mortgage import pool_value
+from workers.pricers.integrands.mortgage import pool_of, pool_value, rate_greeks
 from workers.pricers.integrands.timeline import is_continuous
 from workers.pricers.interface import LevelUnavailableError, Objection, SpotGreeks, Task
 from workers.pricers.sampling.costs import sampling_seconds
@@ -48,11 +49,22 @@ class SobolSum(Sampler[CallOrPut]):
     def _by_level(self) -> dict[int, Sensitivities]:
         return {}
 
-    def integrand(self, task: Task[Any]) -> Integrand:
+    @property
+    def _is_bare(self) -> bool:
         """Where smoothing leaves nothing to sample, the client who asks for sampling gets the bare payoff's."""
+        return self.settings.smoothing == "none" or self._sum.smoothed.dimensions == 0
+
+    def roughness(self) -> float:
+        return math.inf if self._is_bare else self._roughness
+
+    @cached_property
+    def _roughness(self) -> float:
+        return self._sum.smoothed.roughness()
+
+    def integrand(self, task: Task[Any]) -> Integrand:
         terms = self._sum
         payment = terms.discount * float(np.abs(terms.claim.payout).sum()) / 2
-        if self.settings.smoothing == "none" or terms.smoothed.dimensions == 0:
+        if self._is_bare:
             return self._bare(payment)
         smoothed = terms.smoothed
 
@@ -116,9 +128,15 @@ class SobolPool(Sampler[Cmo]):
         """Always above the grid's, which `auto` tries first."""
         return (0.1 + 1e-3 * task.option.months) * (2 if cls.method == "monte_carlo" else 1)
 
+    def roughness(self) -> float:
+        return pool_of(self.task).roughness()
+
+    def spot_greeks(self, level: int) -> SpotGreeks:
+        return rate_greeks(self.task, level, self.value_at)
+
     def integrand(self, task: Task[Any]) -> Integrand:
         pool = pool_value(task, self.settings.path)
-        payment = pool.offset * min(pool.roughness(), 1.0)
+        payment = pool.offset * min(self.roughness(), 1.0)
         return Integrand(lambda points: pool.offset + pool(normals(points).T), pool.dimensions, 2 * pool.cost, payment)
 
     def caveat_on_greeks(self) -> str:

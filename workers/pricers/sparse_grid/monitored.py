@@ -1,15 +1,12 @@
 """Barriers and lookbacks on dates, with the kinks removed (Gerstner, sections 8.3 and 9.2)."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.estimate import Estimate
 from kernels.paths.construction import Construction
 from kernels.quadrature.adaptive import ROUGH
-from kernels.quadrature.families import STRETCHED_TAILS
 from schemas.examples import example
 from schemas.methods import SparseGrid
 from schemas.options import Barrier, Monitored
@@ -47,14 +44,6 @@ class MonitoredOnGrid(OnGrid[Monitored]):
         points = ROUGH.first_points * max(1e-4 * task.market.spot / task.tolerance, 1.0) ** min(dates / 10, 2)
         return 1e-3 + SECONDS_PER_STEP * points * dates * (1 if isinstance(task.option, Barrier) else dates / 2)
 
-    def estimates(self) -> Iterator[Estimate]:
-        beyond_reach = STRETCHED_TAILS * gross_payment(self.task)
-        for estimate in super().estimates():
-            yield estimate._replace(error=estimate.error + beyond_reach)
-            if estimate.error < beyond_reach:
-                self.limit = "the rule reaches no further into the tails"
-                return
-
     def integral(self, settings: SparseGrid) -> Integral:
         timeline = Timeline(self.task)
         steps = timeline.steps(self.task)
@@ -65,7 +54,8 @@ class MonitoredOnGrid(OnGrid[Monitored]):
         elif kind is BarrierOnBridge and name != self.best_path:
             kind, variables = BarrierOnPath, variables - 1
         path = Construction(name, steps.lengths[:variables])
+        caution = ROUGH._replace(payment=gross_payment(self.task))
         settings = settings.model_copy(update={"rule": settings.rule or self.best_rule})
         return BumpedIntegral(
-            lambda task: kind(task, timeline.steps(task), path), self.task, ROUGH, settings, self.control
+            lambda task: kind(task, timeline.steps(task), path), self.task, caution, settings, self.control
         )

@@ -5,8 +5,8 @@ from typing import Any
 from kernels.quadrature.adaptive import MOST_AXES_PAIRED, ROUGH, SMOOTH
 from schemas.methods import SparseGrid
 from schemas.mortgage import Cmo
-from workers.pricers.integrands.mortgage import SHORT_POOL, pool_value
-from workers.pricers.interface import Task
+from workers.pricers.integrands.mortgage import SHORT_POOL, pool_of, pool_value, rate_greeks
+from workers.pricers.interface import SpotGreeks, Task
 from workers.pricers.sparse_grid.integrals import BumpedIntegral, Integral
 from workers.pricers.sparse_grid.pricer import OnGrid
 
@@ -24,6 +24,9 @@ class PoolOnGrid(OnGrid[Cmo]):
         months = task.option.months
         return 1e-3 + SECONDS_PER_MONTH * months * 4 * min(months, MOST_AXES_PAIRED) ** 2
 
+    def spot_greeks(self, level: int) -> SpotGreeks:
+        return rate_greeks(self.task, level, self.value_at)
+
     def integral(self, settings: SparseGrid) -> Integral:
-        caution = SMOOTH if pool_value(self.task, settings.path).roughness() < SMOOTH_BELOW else ROUGH
+        caution = SMOOTH if pool_of(self.task).roughness() < SMOOTH_BELOW else ROUGH
         return BumpedIntegral(lambda task: pool_value(task, settings.path), self.task, caution, settings, self.control)

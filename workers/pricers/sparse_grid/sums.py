@@ -7,7 +7,7 @@ from typing import Any
 
 from kernels.estimate import Estimate
 from kernels.lognormal_sum.sensitivities import Sensitivities, sensitivities
-from kernels.quadrature.adaptive import MOST_AXES_PAIRED, ROUGH, SMOOTH
+from kernels.quadrature.adaptive import MOST_AXES_PAIRED, ROUGH, SMOOTH, Caution
 from schemas.examples import example
 from schemas.methods import SparseGrid
 from schemas.options import Asian, CallOrPut
@@ -20,6 +20,8 @@ from workers.pricers.sparse_grid.integrals import Integral
 from workers.pricers.sparse_grid.pricer import OnGrid
 
 SMOOTH_BELOW = 0.4  # an integrand's roughness
+# A path's components interact in threes as much as in pairs, and the active pairs do not show it.
+ALONG_PATHS: dict[str, Any] = {"active": 10.0, "drift": 4.0, "window": 4.0}
 SECONDS = 4e-4
 SECONDS_PER_TERM = 4e-8  # at one point
 SECONDS_PER_CUBE = 3e-10  # of the terms, to rotate them
@@ -48,8 +50,12 @@ class SumIntegral(Integral):
         else:
             integrand = self.sum.smoothed
             beyond_reach = integrand.beyond_reach()
-            for estimate in self.integrate(integrand, SMOOTH if integrand.roughness() < SMOOTH_BELOW else ROUGH):
+            for estimate in self.integrate(integrand, self._caution()):
                 yield estimate._replace(error=estimate.error + beyond_reach)
+
+    def _caution(self) -> Caution:
+        caution = SMOOTH if self.sum.smoothed.roughness() < SMOOTH_BELOW else ROUGH
+        return caution._replace(**ALONG_PATHS) if isinstance(self.sum.task.option, Asian) else caution
 
     def _sensitivities(self, level: int) -> Sensitivities:
         if level not in self._by_level:
