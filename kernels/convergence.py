@@ -17,10 +17,15 @@ def error_from_differences(values: Sequence[float], slowest: float, fastest: flo
 
     A difference can be small by accident, so none is believed to have shrunk by a ratio below `fastest`.
     """
-    differences = [abs(later - earlier) for earlier, later in pairwise(values[-1 - REMEMBERED :])]
-    if len(differences) < 2:
+    changes = [abs(later - earlier) for earlier, later in pairwise(values[-1 - REMEMBERED :])]
+    return error_from_changes(changes, slowest, fastest)
+
+
+def error_from_changes(changes: Sequence[float], slowest: float, fastest: float) -> float:
+    """`error_from_differences`, given the size of each refinement's change."""
+    if len(changes) < 2:
         return math.inf
-    envelope = max(difference * fastest**age for age, difference in enumerate(reversed(differences)))
+    envelope = max(change * fastest**age for age, change in enumerate(reversed(changes[-REMEMBERED:])))
     return SAFETY * envelope * max(slowest / (1 - slowest), 1.0)
 
 

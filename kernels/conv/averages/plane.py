@@ -14,7 +14,7 @@ from kernels.arrays import Floats
 from kernels.compiling import kernel
 from kernels.conv.averages.margins import flattened
 from kernels.conv.grid.payoff import exercise
-from kernels.conv.line.recursion import Drop
+from kernels.conv.line.drops import Drop
 from kernels.conv.line.walk import Walk
 
 STENCIL = 10  # points

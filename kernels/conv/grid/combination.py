@@ -8,6 +8,8 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.conv.grid.transform import Grid
 
+BLUR = 0.6  # cells
+
 
 def layer(dimensions: int, excess: int) -> Iterator[tuple[int, ...]]:
     """Every way to share this many doublings among the axes."""
@@ -26,4 +28,4 @@ def layer_weights(dimensions: int, excess: int) -> dict[int, int]:
 
 def sub_grid(sizes: tuple[int, ...], half_widths: Floats) -> Grid:
     """An axis with few points is narrowed to where a normal density's tails and its aliasing are equally small."""
-    return Grid(sizes, np.minimum(half_widths, np.sqrt(math.pi / 2 * np.array(sizes))))
+    return Grid(sizes, np.minimum(half_widths, np.sqrt(math.pi / 2 * np.array(sizes))), BLUR)

@@ -9,7 +9,7 @@ import numpy as np
 from kernels.arrays import Floats
 
 DEPENDENT = 1e-13  # of an asset's variance: with less of its own, it needs no axis
-EXPONENTS = 2.0 ** np.arange(-3, 4, 0.125)  # Chernoff's, to try
+EXPONENTS = 2.0 ** np.concatenate([np.arange(-40, -3, 0.5), np.arange(-3, 4, 0.125)])  # Chernoff's, to try
 
 
 def cholesky_axes(covariance: Floats) -> Floats:

@@ -15,7 +15,6 @@ from kernels.compiling import inlined, kernel
 from kernels.conv.grid.motion import linear_form
 from kernels.elementary.normal import normal_cdf, normal_density
 
-BLUR = 0.9  # cells
 SMALLEST_BLUR = 1e-150
 FAR = 40.0
 LINE_POINTS = 128  # at least this many are worked on together
@@ -113,14 +112,14 @@ def _fill(
 
 
 class Tabulated:
-    """Payoffs with the same exposures, over the product of some axes."""
+    """Payoffs with the same exposures, over the product of some axes, blurred this far along each."""
 
-    def __init__(self, exposures: Floats, axes: Sequence[Floats], spacings: Floats) -> None:
+    def __init__(self, exposures: Floats, axes: Sequence[Floats], blurs: Floats) -> None:
         self.shape = tuple(map(len, axes))
         cut = next((k for k in range(len(axes) - 1, 0, -1) if math.prod(self.shape[k:]) >= LINE_POINTS), 0)
         self._outer = np.exp([linear_form(row[:cut], axes[:cut]).ravel() for row in exposures])
         self._inner = np.exp([linear_form(row[cut:], axes[cut:]).ravel() for row in exposures])
-        self._moves = np.ascontiguousarray(BLUR * exposures * spacings)
+        self._moves = np.ascontiguousarray(exposures * blurs)
         self._work = np.zeros((len(axes) + 2, self._inner.shape[1]))
 
     def __call__(self, payoff: Payoff, *, is_final: bool = True) -> Floats:
@@ -143,8 +142,8 @@ def _add_positive_parts(gains: Floats, squares: Floats, blur: float, values: Flo
         values[p] += _positive_part(gains[p], 0.5 * blur * math.sqrt(squares[p]) + SMALLEST_BLUR)
 
 
-def exercise(values: Floats, gains: Floats, blur: float = BLUR) -> None:
-    """values = max(values, gains), smoothed. Differences run on round the faces, where nothing is right anyway."""
+def exercise(values: Floats, gains: Floats, blur: float) -> None:
+    """values = max(values, gains), blurred over so many cells. Differences wrap round the faces."""
     gains -= values
     squares = np.zeros(values.size)
     for axis in range(values.ndim):

@@ -19,6 +19,7 @@ class Grid(NamedTuple):
 
     sizes: tuple[int, ...]
     half_widths: Floats
+    blur: float  # of kinks, in cells
 
     @property
     def points(self) -> int:
@@ -27,6 +28,10 @@ class Grid(NamedTuple):
     @property
     def spacings(self) -> Floats:
         return 2 * self.half_widths / self.sizes
+
+    def resized(self, sizes: tuple[int, ...]) -> "Grid":
+        """With the same cells."""
+        return Grid(sizes, self.spacings * sizes / 2, self.blur)
 
     def axes(self) -> list[Floats]:
         return [
@@ -83,12 +88,12 @@ def roll_back(grid: Grid, dates: Iterable[tuple[Payoff, Step]], machine: Machine
     frequencies = grid.frequencies(halved=True)
     spectrum = multiplier = table = previous = None
     for payoff, step in dates:
-        table = table or Tabulated(payoff.exposures, grid.axes(), grid.spacings)
+        table = table or Tabulated(payoff.exposures, grid.axes(), grid.blur * grid.spacings)
         if spectrum is None:
             values = table(payoff)
         else:
             values = machine.transform("irfftn", spectrum, grid.sizes)
-            exercise(values, table(payoff, is_final=False))
+            exercise(values, table(payoff, is_final=False), grid.blur)
         spectrum = machine.transform("rfftn", values)
         del values
         if step is not previous:
@@ -116,7 +121,7 @@ def split_part(grid: Grid, counts: Sequence[int], part: int, payoff: Payoff, ste
     """
     residues = np.array(np.unravel_index(part, counts))
     blocks = [axis.reshape(count, -1) for axis, count in zip(grid.axes(), counts, strict=True)]
-    table = Tabulated(payoff.exposures, [rows[0] for rows in blocks], grid.spacings)
+    table = Tabulated(payoff.exposures, [rows[0] for rows in blocks], grid.blur * grid.spacings)
     folded = np.zeros(table.shape, np.complex128)
     for block in np.ndindex(*counts):
         machine.checkpoint()

@@ -10,6 +10,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.conv.line.dates import CAP, HOLD, KNOCK, Dates, step_back
+from kernels.conv.line.drops import Drop, after_drops, floor_with_drops
 from kernels.conv.line.series import add_piece, evaluate, grid_of, resample, zero_series
 from kernels.conv.line.walk import FREQUENCY_RATIO, Walk
 from kernels.estimate import EPSILON
@@ -31,17 +32,6 @@ class Piece(NamedTuple):
     high: float
     constant: float
     growing: float
-
-
-class Drop(NamedTuple):
-    """A cash dividend. The price at x = 0 goes from 1 to `after`."""
-
-    amount: float
-    after: float
-
-    def moved(self, log_price: Floats) -> Floats:
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.log1p(np.maximum((np.expm1(log_price) + (1 - self.amount - self.after)) / self.after, -1.0))
 
 
 class Domain(NamedTuple):
@@ -90,11 +80,10 @@ class Recursion:
             high = (
                 max(min(high, float(dates.high[dates.rule == CAP].max())), 0.0) + overshoot + float(dates.shift.max())
             )
-        for _, drop in sorted(self.drops.items(), reverse=True):
-            # Below this the asset is worth too little to matter, though it may go all the way to 0.
-            lowest = math.log(chance * self.worthless) - totals[1]
-            ends = walk.direction * np.maximum(drop.moved(walk.direction * np.array([low, high])), lowest)
-            low, high = min(low, float(ends[0])), max(high, float(ends[1]))
+        if self.drops:
+            highest = after_drops(self.drops, -low if walk.tilt else high, max)
+            lowest = floor_with_drops(walk, self.drops, totals, chance, self.worthless)
+            low, high = (-highest, -lowest) if walk.tilt else (lowest, highest)
         return Domain(low, high - low, 4 * chance * self.largest)
 
     def _largest_on(self, domain: Domain) -> float:
@@ -104,12 +93,13 @@ class Recursion:
 
     @cached_property
     def _distinct_steps(self) -> tuple[Floats, Floats, Floats]:
-        firsts = np.flatnonzero(self.dates.is_new)
-        return (
-            self.dates.years[firsts],
-            self.dates.variance[firsts],
-            np.diff(firsts, append=self.dates.years.size) * 1.0,
-        )
+        """Years, variances and counts. A date just before a dividend finds the value smooth, and has no entry."""
+        dates = self.dates
+        firsts = np.flatnonzero(dates.is_new)
+        counts = np.diff(firsts, append=dates.years.size) * 1.0
+        if self.drops:
+            counts -= (dates.years[firsts] == 0) & np.isin(firsts - 1, list(self.drops))
+        return dates.years[firsts], dates.variance[firsts], counts
 
     def series_errors(self, domain: Domain) -> Floats:
         """Bounds on the error from keeping FEWEST_TERMS terms, twice as many, and so on.

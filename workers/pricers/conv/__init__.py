@@ -2,10 +2,11 @@
 
 from workers.pricers.conv import asians
 from workers.pricers.conv.american import BasketAmerican, OneAssetAmerican
+from workers.pricers.conv.combination import Combination
 from workers.pricers.conv.european import FourierIntegral
+from workers.pricers.conv.full_grid import FullGrid
 from workers.pricers.conv.one_asset import OneAssetDates
 from workers.pricers.conv.reduction import reduced
-from workers.pricers.conv.several_assets import Combination, FullGrid
 
 PRICERS = (
     FourierIntegral,

@@ -10,11 +10,13 @@ import numpy as np
 
 from kernels.convergence import error_from_differences, richardson_weights, shows_order
 from kernels.estimate import Estimate
+from schemas.times import SAME_TIME
 from workers.pricers import payoffs
 from workers.pricers.conv.european import one_plain_asset
+from workers.pricers.conv.full_grid import FullGrid
+from workers.pricers.conv.grids import grid_seconds
 from workers.pricers.conv.ladder import Ladder, combined_greeks
 from workers.pricers.conv.one_asset import OneAssetDates, seconds_for
-from workers.pricers.conv.several_assets import FullGrid, grid_seconds
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.processes import LEVY_MODELS
 
@@ -56,6 +58,9 @@ class Extrapolated(Pricer[Any]):
     def _dated(self, task: Task[Any], rung: int) -> Task[Any]:
         spans = zip(pairwise(_knots(task)), self.counts, strict=False)
         dates = np.concatenate([np.linspace(start, end, (count << rung) + 1)[1:] for (start, end), count in spans])
+        if task.option.right == "put":  # a kink just after a dividend would have to be resampled unsmoothed
+            paid = [time for time, _ in task.market.dividends(task.maturity) if time < task.maturity - SAME_TIME]
+            dates = dates[~np.isin(dates, paid)]
         option = task.option.model_copy(update={"exercise_dates": dates.tolist()})
         return replace(task, option=option, tolerance=self.bermudan_share * self.task.tolerance)
 
@@ -178,11 +183,11 @@ class BasketAmerican(Extrapolated):
     models = FullGrid.models
     is_coarse = True
     bermudan = FullGrid
-    fewest_dates, most_dates, bermudan_share = 2, 2**10, 0.08
+    fewest_dates, most_dates, bermudan_share = 2, 2**10, 0.1
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
         if isinstance(objection := FullGrid.cost(task), Objection):
             return objection
         dates = min(max(0.2 * (task.market.spot / task.tolerance) ** 0.5, 16), cls.most_dates)
-        return 1.3 * grid_seconds(task, int(dates))
+        return 1.3 * grid_seconds(task, int(dates), cls.bermudan_share)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +19,8 @@ from workers.pricers.payoffs import gearing_and_cash
 
 
 class GridBasket:
-    def __init__(self, task: Task[Any]) -> None:
+    def __init__(self, task: Task[Any], rotation: Floats | None = None) -> None:
+        """On Cholesky's axes, turned by `rotation` if it fits them."""
         self.task, self.option, self.market = task, task.option, task.market
         model, assets = task.market.model, task.market.assets
         self.intensity, self.jump_mean, jump_covariance = 0.0, np.zeros(assets), np.zeros((assets, assets))
@@ -32,6 +34,8 @@ class GridBasket:
         by_jumps = self.intensity * task.maturity * (jump_covariance + np.outer(self.jump_mean, self.jump_mean))
         self.axes = cholesky_axes(self.market.covariance(0.0, task.maturity) + by_jumps)
         self.dimensions = self.axes.shape[1]
+        if rotation is not None and len(rotation) == self.dimensions:
+            self.axes = self.axes @ rotation
         self.to_grid = np.linalg.pinv(self.axes)  # (d, assets)
         self._jumps = self.to_grid @ self.jump_mean, self.to_grid @ jump_covariance @ self.to_grid.T
         self.times: list[float] = np.unique([*self.option.times, task.maturity]).tolist()
@@ -57,6 +61,24 @@ class GridBasket:
         return Payoff(
             discount * terms, exposures, side, option.sign, discount * option.strike, gearing, discount * cash
         )
+
+    def kink_normals(self) -> Floats:
+        """(kinks, d), near today's state."""
+        terms, exposures, side, *_ = self.payoff(self.task.maturity)
+        if side == SUM:
+            return (terms @ exposures)[None]
+        first, second = np.triu_indices(terms.size, 1)
+        return np.vstack([exposures, exposures[first] - exposures[second]])
+
+    @property
+    def has_corners(self) -> bool:
+        return self.option.aggregate in ("max", "min") and self.market.assets > 1
+
+    @cached_property
+    def narrowest(self) -> tuple[float, float]:
+        """The least deviation of z by the first date if nothing jumps, and the chance that nothing does."""
+        step = self.step(0.0, self.times[0])
+        return math.sqrt(max(np.linalg.eigvalsh(step.covariance)[0], 0.0)), math.exp(-step.jumps)
 
     def dates(self) -> Iterator[tuple[Payoff, Step]]:
         """From maturity back. Equal steps are the same object, so that their transform is reused."""

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.conv.line.recursion import Drop, Piece, Recursion, steps_of
+from kernels.conv.line.drops import Drop
+from kernels.conv.line.recursion import Piece, Recursion, steps_of
 from kernels.conv.line.walk import Walk
 from schemas.times import SAME_TIME
 from workers.pricers.interface import Task

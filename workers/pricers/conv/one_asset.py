@@ -81,8 +81,8 @@ class OneAssetDates(Pricer[CallOrPut]):
         if self.forced:
             self.most = min(self.most, max(self.forced // FEWEST_TERMS, 1).bit_length() - 1)
             self.first = max(self.most - 2, 0)
-        elif enough <= CHEAP_DOUBLINGS and not self.has_dividends:
-            self.first = enough
+        elif enough <= CHEAP_DOUBLINGS:
+            self.first = max(enough - self.has_dividends, 0)
         else:
             self.first = min(max(min(enough - 2, CHEAP_DOUBLINGS), 1), self.most - 2)
 

@@ -11,6 +11,7 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.conv.averages import plane
 from kernels.conv.averages.margins import with_margins
+from kernels.conv.line.drops import after_drops, floor_with_drops
 from kernels.convergence import error_from_differences
 from kernels.estimate import EPSILON, Estimate
 from schemas.examples import example
@@ -61,17 +62,15 @@ class _Contract:
         gain = self.frame.levels[-1] * np.exp(x) - average if strike is None else average - strike
         return self.discount * self.option.sign * gain
 
-    def ends(self, chance: float) -> tuple[float, float, bool]:
-        """Of the log price, and whether the asset may be all but wiped out. Each path counts by its highest price."""
-        frame = self.frame
-        totals = float(frame.times[-1]), float(frame.variances[-1]), frame.deviation
+    def ends(self, chance: float) -> tuple[float, float]:
+        """Of the log price. For a geometric average no price is too low to matter, so the first may be -inf."""
+        walk, drops = self.frame.walk, self.frame.drops
+        totals = float(self.frame.times[-1]), float(self.frame.variances[-1]), self.frame.deviation
         is_bounded = self.option.strike is not None and self.option.sign < 0
-        low, high = -frame.walk.reach(-1, *totals, chance), frame.walk.reach(1, *totals, chance, float(not is_bounded))
-        lowest = math.log(chance) - totals[1]
-        for _, drop in sorted(frame.drops.items(), reverse=True):
-            ends = np.maximum(drop.moved(np.array([low, high])), lowest)
-            low, high = min(low, float(ends[0])), max(high, float(ends[1]))
-        return low, high, low <= lowest
+        high = after_drops(drops, walk.reach(1, *totals, chance, weight=float(not is_bounded)), max)
+        if self.is_geometric:
+            return after_drops(drops, -walk.reach(-1, *totals, chance), min), high
+        return floor_with_drops(walk, drops, totals, chance, 1.0), high
 
 
 class AsianWithDividends(OnFixings):
@@ -88,11 +87,11 @@ class AsianWithDividends(OnFixings):
         """Sets the domain, and returns what leaving it can cost."""
         loosest = GREEKS_CHANCE if self.task.wants_greeks else LOOSEST_CHANCE
         chance = min(max(DOMAIN_SHARE * self.task.tolerance / contract.size / 4, EPSILON), loosest)
-        low, high, is_ruined = contract.ends(chance)
-        while is_ruined and contract.is_geometric and chance < 1 / LOOSENING:  # a power of a tiny price is not tiny
+        low, high = contract.ends(chance)
+        while low == -math.inf and chance < 1 / LOOSENING:
             chance *= LOOSENING
-            low, high, is_ruined = contract.ends(chance)
-        start, width = with_margins(np.array(low), np.array(high))
+            low, high = contract.ends(chance)
+        start, width = with_margins(np.array(max(low, -(WIDEST**2))), np.array(high))
         self.start, self.width = float(start), float(width)
         return 4 * chance * contract.size
 
