@@ -261,6 +261,8 @@ def by_exercise_boundary(option, model):
 def american(rng):
     """Flat, or on curves that only change the pace of time."""
     flat, maturity = random_model(rng, "black_scholes"), log_uniform(rng, 0.02, 10)
+    if flat["rate"] < 0:  # with a negative yield too there may be two boundaries
+        flat["dividend_yield"] = abs(flat["dividend_yield"])
     option = struck(rng, maturity, flat["volatility"] * maturity**0.5) | {"type": "vanilla", "exercise": "american"}
     times, model = np.array([rng.uniform(0.1, 0.9), 1]) * maturity, flat
     if rng.random() < 0.4:

@@ -14,10 +14,11 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.conv.averages.margins import flattened, with_margins
 from kernels.conv.averages.spreading import Stages, add_fixings, workspace
-from kernels.conv.line.recursion import TERMS_PER_CALL, steps_of, unringing
+from kernels.conv.line.recursion import SLOPE_VARIATION, TERMS_PER_CALL, steps_of, unringing
 from kernels.conv.line.walk import Walk
 
-MOST_DOMAINS = 30  # each has half the variance of the next
+MOST_HALVINGS = 30  # of the variance, from the widest domain to the narrowest
+DOMAINS_PER_HALVING = 6  # with no jumps; with them, each domain costs a table of exponents, and there is one
 SMALLEST_SHARE = 1e-300
 
 
@@ -35,6 +36,7 @@ class Density(NamedTuple):
     start: float
     width: float
     moments: Floats  # E cos(u_k (x - start))
+    truncation: float  # what all the stages' dropped terms can do to a put, if none is larger than the last ones kept
 
     @property
     def frequencies(self) -> Floats:
@@ -75,7 +77,8 @@ class ArithmeticAverage:
         """Domains that some stage leaves with at most this chance: a stage lies between its walk's extremes."""
         years, variances = self.dates.years.cumsum(), self.dates.variance.cumsum()
         spreads = variances + jump_variance * years
-        halvings = np.log2(spreads[-1] / np.maximum(spreads, spreads[-1] * 2.0**-MOST_DOMAINS)).astype(np.int64)
+        each = 1 if self.walk.has_jumps else DOMAINS_PER_HALVING
+        halvings = np.floor(-each * np.log2(np.maximum(spreads / spreads[-1], 2.0**-MOST_HALVINGS))) / each
         is_last = np.concatenate([halvings[1:] != halvings[:-1], [True]])
         years, variances = years[is_last], variances[is_last]
         deviations = math.sqrt(spreads[-1]) * 2.0 ** (-0.5 * halvings[is_last])
@@ -90,7 +93,9 @@ class ArithmeticAverage:
             exponents = self.walk.exponent(np.outer(1j * math.pi / layout.widths, np.arange(terms)))
             jumps[:, 0], jumps[:, 1] = exponents.real, exponents.imag
         work, stages, steps = workspace(terms), Stages(self._own, self._later, *layout), self._own.size
+        tails = 0.0
         for first in range(0, steps, at_once := max(TERMS_PER_CALL // terms, 1)):
             checkpoint()
-            add_fixings(work, stages, self.dates, first, min(first + at_once, steps), jumps, points)
-        return Density(float(layout.starts[-1]), float(layout.widths[-1]), work.density[0])
+            tails += add_fixings(work, stages, self.dates, first, min(first + at_once, steps), jumps, points)
+        truncation = 2 * SLOPE_VARIATION * tails / (math.pi**2 * (terms - 1))
+        return Density(float(layout.starts[-1]), float(layout.widths[-1]), work.density[0], truncation)

@@ -19,6 +19,7 @@ from kernels.conv.line.series import write_phases
 from kernels.elementary.exponential import exp, log
 
 ORDER = 12  # of the B-spline: frequency k of K is aliased by a share (k / (4K - k))^ORDER
+LAST_SHARE = 8  # one coefficient in so many counts as among the last
 
 
 def _spline_pieces() -> Floats:
@@ -142,8 +143,12 @@ def _gather(work: Workspace, stages: Stages, step: int, points: Floats) -> None:
 @kernel
 def add_fixings(
     work: Workspace, stages: Stages, dates: Dates, first: int, stop: int, jumps: Floats, points: Floats
-) -> None:
-    """Take these steps. jumps (domains, 2, K) is the yearly exponent; points (K + 1,) are shares of a domain."""
+) -> float:
+    """Take these steps. jumps (domains, 2, K) is the yearly exponent; points (K + 1,) are shares of a domain.
+
+    Returns the sum over steps of the domain's width times the largest of the last coefficients.
+    """
+    tails = 0.0
     density, spectrum, multiplier = work.density[0], work.spectrum, work.multiplier
     for step in range(first, stop):
         domain = stages.domain[step]
@@ -156,3 +161,8 @@ def add_fixings(
             write_multiplier(dates, step, unit, jumps[domain], multiplier)
         for k in range(density.size):
             density[k] = spectrum[0, k] * multiplier[0, k] + spectrum[1, k] * multiplier[1, k]
+        largest = 0.0
+        for k in range(density.size - density.size // LAST_SHARE, density.size):
+            largest = max(largest, abs(density[k]))
+        tails += largest * stages.widths[domain]
+    return tails

@@ -81,7 +81,7 @@ def _boundary(series: Series, constant: float, growing: float, gains: Floats, ce
     return better if left <= better <= left + spacing else x
 
 
-@inlined
+@kernel
 def _apply_rule(series: Series, dates: Dates, step: int) -> None:
     rule, low, high = dates.rule[step], dates.low[step], dates.high[step]
     constant, growing = dates.constant[step], dates.growing[step]

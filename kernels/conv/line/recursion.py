@@ -23,6 +23,7 @@ VARIATION = 6.0
 SLOPE_VARIATION = 3.0
 ROUNDING_ULPS = 8.0
 FILTER_ORDER, FILTER_DEPTH = 8, 36.0
+NO_RULE = np.array([[-math.inf], [math.inf], [0.0], [0.0]])
 
 
 class Piece(NamedTuple):
@@ -47,10 +48,10 @@ def unringing(terms: int) -> Floats:
 
 def steps_of(years: Floats, variance: Floats, shift: Floats | None = None) -> Dates:
     """Dates whose rules are yet to be filled in."""
-    shift = np.zeros_like(years) if shift is None else shift
+    shift = np.zeros(years.size) if shift is None else shift
     laws, is_new = np.array([years, variance, shift]), np.ones(years.size, np.bool_)
     is_new[1:] = (np.abs(laws[:, 1:] - laws[:, :-1]) > SAME_STEP * np.abs(laws).sum(axis=1, keepdims=True)).any(axis=0)
-    low, high, constant, growing = np.repeat([[-math.inf], [math.inf], [0.0], [0.0]], years.size, axis=1)
+    low, high, constant, growing = NO_RULE.repeat(years.size, axis=1)
     return Dates(years, variance, shift, is_new, np.full(years.size, HOLD), low, high, constant, growing)
 
 

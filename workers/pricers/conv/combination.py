@@ -63,9 +63,6 @@ class Combination(OnGrids):
         ]
         total = self._parts(basket, keys, len(keys) * (SECONDS / 2 + points * SECONDS_PER_POINT * 2))
         self.evaluations += points * len(keys)
-        self.details.update(
-            variant="combination", points=self._coarsest << excess, grids=math.comb(excess + basket.dimensions, excess)
-        )
         return total
 
     @cached_property
@@ -77,6 +74,8 @@ class Combination(OnGrids):
         weights = layer_weights(basket.dimensions, level)
         for excess in sorted(weights.keys() - layers.keys()):
             layers[excess] = self._layer(basket, excess)
+        grids = sum(math.comb(excess + basket.dimensions - 1, excess) for excess in weights)
+        self.details.update(variant="combination", points=self._coarsest << level, grids=grids)
         return np.sum([weight * layers[excess] for excess, weight in weights.items()], axis=0)
 
     def _part(self, basket: GridBasket, key: PartKey) -> list[float]:

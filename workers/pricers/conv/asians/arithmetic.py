@@ -22,8 +22,8 @@ LOOSEST_CHANCE, GREEKS_CHANCE = 1e-4, 1e-10  # of leaving the domain
 SLOWEST_RATIO, FASTEST_RATIO = 0.5, 0.25  # of the error, as the terms double
 RINGING = 1e-6  # a last coefficient above this calls for a filter
 ROUNDING_ULPS = 8.0
-SECONDS, SECONDS_PER_FIXING = 4e-4, 7e-6
-JUMPS_FACTOR = 8
+SECONDS, SECONDS_PER_FIXING = 3e-4, 4e-6
+JUMPS_FACTOR = 20
 
 
 class _PutOnSum:
@@ -82,6 +82,7 @@ class ArithmeticAsian(OnFixings):
         self.layout = average.layout(_jump_variance(task), chance)
         rounding += ROUNDING_ULPS * EPSILON * put.size * (steps + abs(average.log_total))
         forced = task.settings(Conv, self.method).points
+        self.is_forced = bool(forced)
         self.fewest = min(max(forced // 2, 16), MOST_TERMS // 2) if forced else FEWEST_TERMS
         self._own = cache(lambda level: self._density(average, level))
         self.limit = "the grid is at the size asked for" if forced else "the grid has reached its largest size"
@@ -97,6 +98,8 @@ class ArithmeticAsian(OnFixings):
     def _refinements(self) -> Iterator[tuple[float, float]]:
         """A density with a spike converges slowly at the worst strike, but fast elsewhere once it is filtered."""
         try:
+            if not (self.is_forced or _jump_variance(self.task)):  # with no jumps, the coefficients fall steadily
+                yield float(self.put.value(self._own(0), filtered=False)[0]), self.put.size * self._own(0).truncation
             while True:
                 coarser, density = self._own(self.level), self._own(self.level + 1)
                 self.level += 1
