@@ -65,7 +65,7 @@ def _panels(low: float, high: float, own: Floats, accuracy: float) -> tuple[Floa
 def _levels(rainbow: Rainbow, own: Floats, accuracy: float) -> Levels:
     means, deviations = rainbow.variables.means[:-1], rainbow.variables.gross[:-1]
     strike, extreme = log_of(rainbow.strike), np.max if rainbow.side > 0 else np.min
-    low, high = extreme(means - REACH * deviations), extreme(means + (REACH + deviations) * deviations)
+    low, high = float(extreme(means - REACH * deviations)), float(extreme(means + (REACH + deviations) * deviations))
     # Between the strike and the nearer end of the extreme's range, it is sure to be in the money.
     start = max(strike, low) if rainbow.sign > 0 else min(strike, high)
     logs, weights = np.array([start]), np.array([rainbow.gearing * math.exp(start) + rainbow.cash])

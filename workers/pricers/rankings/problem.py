@@ -84,7 +84,7 @@ def _loadings_of(task: Task[Any]) -> tuple[Floats, float]:
     is_curved = any(term.pillars and term.pillars[0] < task.maturity for term in market.variances)
     unit, error = _on_volatility_curves(task) if is_curved else (market.correlation.factor, market.correlation.error)
     if is_curved or getattr(market.model, "loadings", None) is None:
-        is_real = (np.abs(unit) > ROUNDING_FACTOR).any(axis=0)
+        is_real = np.abs(unit).max(axis=0) > ROUNDING_FACTOR
         is_real[0] = True
         unit, error = unit[:, is_real], error + float(np.square(unit[:, ~is_real]).sum(axis=1).max())
     return deviations[:, None] * unit, error
