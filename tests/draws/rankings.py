@@ -162,7 +162,7 @@ def with_jumps(rng):
     assets, method = pick(rng, 2, 3, 4), pick(rng, "closed_form", "closed_form", *SAMPLING)
     contract, truth = pick(rng, (_award, award_with_own_noise), (_rainbow, rainbow_with_own_noise))
     if rng.random() < 0.3:
-        assets, method, truth = 2, "sparse_grid", basket_of_two
+        assets, method, truth = 2, pick(rng, "sparse_grid", "sparse_grid", *SAMPLING), basket_of_two
         contract = lambda *market: _rainbow(*market, aggregates=("arithmetic",))  # noqa: E731
     (common, own), maturity = _factors_and_noise(rng, assets, highest=0.8), log_uniform(rng, 0.05, 3)
     option, model, law, discount = _market(rng, contract, common, own, maturity)

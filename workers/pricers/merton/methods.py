@@ -5,12 +5,14 @@ from typing import Any, ClassVar
 from schemas.base import Schema
 from schemas.methods import MonteCarlo, QuasiMonteCarlo
 from workers.pricers.closed_form.pricer import ClosedForm
+from workers.pricers.greeks import ConvergesUnevenly
 from workers.pricers.interface import Pricer
 from workers.pricers.merton.counts import MOST_JUMPS
 from workers.pricers.merton.mixture import Mixture
 from workers.pricers.rankings.factor_grid import FactorGrid
 from workers.pricers.rankings.probabilities import DirectFormula, FormulaOnGrid, FormulaOnSobol
 from workers.pricers.rankings.sampled import RandomLines, SobolLines
+from workers.pricers.sampling.sums import RandomSum, SobolSum
 from workers.pricers.sparse_grid.sums import LognormalSum
 
 
@@ -26,22 +28,18 @@ class GridMixture(Mixture):
     one_asset_seconds = 5e-4
 
 
-class SobolMixture(Mixture):
+class SobolMixture(Mixture, ConvergesUnevenly):
     method = "quasi_monte_carlo"
     is_coarse = True
     least_seconds = 1e-2
-    lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]] = (FormulaOnSobol, SobolLines)
+    lognormal_pricers: ClassVar[tuple[type[Pricer[Any]], ...]] = (SobolSum, FormulaOnSobol, SobolLines)
 
     def settings_for(self, count: int) -> Schema:
         """Each term has a seed of its own, so that their sampling errors are independent."""
-        given: MonteCarlo | QuasiMonteCarlo
-        if self.method == "monte_carlo":
-            given = self.task.settings(MonteCarlo, self.method)
-        else:
-            given = self.task.settings(QuasiMonteCarlo, self.method)
+        given = self.task.settings(MonteCarlo if self.method == "monte_carlo" else QuasiMonteCarlo, self.method)
         return given.model_copy(update={"seed": given.seed * 2 * MOST_JUMPS + count})
 
 
 class MonteCarloMixture(SobolMixture):
     method = "monte_carlo"
-    lognormal_pricers = (RandomLines,)
+    lognormal_pricers = (RandomSum, RandomLines)

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from kernels.estimate import Estimate
-from kernels.quadrature.adaptive import AdaptiveGrid, Caution
+from kernels.quadrature.adaptive import AdaptiveGrid, Caution, Resources
 from kernels.rankings.common_factors import MOST_FACTORS
 from kernels.rankings.normals import Sensitivities
 from workers.pricers.interface import LevelUnavailableError, Objection
@@ -50,7 +50,8 @@ class FactorGrid(RankingPricer):
 
     @cached_property
     def _grid(self) -> AdaptiveGrid:
-        return AdaptiveGrid(self._integrand, _caution(self._integrand))
+        resources = Resources(self.control.threads, self.control.memory)
+        return AdaptiveGrid(self._integrand, _caution(self._integrand), given=resources)
 
     def expectations(self) -> Iterator[Estimate]:
         integrand = self._integrand

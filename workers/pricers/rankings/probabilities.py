@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from kernels.estimate import EPSILON, Estimate
 from kernels.multivariate_normal import plackett
 from kernels.multivariate_normal.genz import GenzSum, separate
 from kernels.multivariate_normal.orthants import Orthants
-from kernels.quadrature.adaptive import ROUGH, AdaptiveGrid
+from kernels.quadrature.adaptive import ROUGH, AdaptiveGrid, Resources
 from kernels.rankings.claims import Rainbow
 from kernels.rankings.formula import Expansion, Term
 from kernels.rankings.normals import Sensitivities
-from workers.pricers.interface import LevelUnavailableError, Objection
+from workers.pricers.interface import LevelUnavailableError, Objection, Task
 from workers.pricers.rankings.pricer import RankingPricer
 from workers.pricers.rankings.problem import Problem
 from workers.pricers.rankings.replicated import FEWEST_POINTS, Replicated
@@ -215,7 +216,7 @@ class FormulaOnSobol(TransformedFormula, Replicated):
     def points_needed(cls, dimensions: int, accuracy: float) -> float | Objection:
         return max((SOBOL_SPREAD / max(accuracy, 1e-30)) ** (1 / SOBOL_ORDER), FEWEST_POINTS)
 
-    def sampled(self) -> Integrand:
+    def integrand(self, task: Task[Any]) -> Integrand:
         genz = self.genz
         return Integrand(genz.on_cube, genz.dimensions, genz.cost, self.problem.size / self.problem.discount)
 
@@ -227,7 +228,7 @@ class FormulaOnSobol(TransformedFormula, Replicated):
         if orthants.dimensions <= ALWAYS_DIRECT + 2:  # in a second derivative of a small formula, this is quicker
             return self.direct_probabilities(orthants, level)
         separated, ones = separate(orthants), np.ones(len(orthants.limits))
-        batches = self.greek_points(level)(orthants.dimensions - 1, orthants.limits.size)
+        batches = self.greek_points(level, orthants.dimensions - 1, orthants.limits.size)
         return np.mean([separated.integrate(points, ones)[1] for points in batches], axis=0)
 
 
@@ -241,7 +242,7 @@ class FormulaOnGrid(TransformedFormula):
         return max(ROUGH.first_points, GRID_POINTS * max(accuracy, 1e-15) ** (-GRID_POWER * dimensions))
 
     def transformed(self) -> Iterator[Estimate]:
-        grid = AdaptiveGrid(self.genz, ROUGH)
+        grid = AdaptiveGrid(self.genz, ROUGH, given=Resources(self.control.threads, self.control.memory))
         yield from grid.estimates()
         if grid.is_full:
             self.limit = "the sparse grid has reached its largest size"

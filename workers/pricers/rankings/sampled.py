@@ -14,7 +14,7 @@ from kernels.rankings.lines import NULL, Lines, null_projection, sensitivities
 from kernels.rankings.normals import Sensitivities
 from kernels.sampling.points import normals
 from schemas.examples import Json
-from workers.pricers.interface import Objection
+from workers.pricers.interface import Objection, Task
 from workers.pricers.rankings.problem import Problem
 from workers.pricers.rankings.replicated import FEWEST_POINTS, Replicated
 from workers.pricers.rankings.samples import sample_award, sample_rainbow
@@ -53,7 +53,7 @@ class SobolLines(Replicated):
         points = FEWEST_POINTS * max(error / max(accuracy, 1e-30), 1.0) ** (1 / order)
         return FIRST_SECONDS + (SECONDS_PER_LINE + SECONDS_PER_ASSET * len(problem.covariance)) * points
 
-    def sampled(self) -> Integrand:
+    def integrand(self, task: Task[Any]) -> Integrand:
         lines = _lines(self.claim)
 
         def values(points: Floats) -> Floats:
@@ -66,13 +66,13 @@ class SobolLines(Replicated):
         from_inputs, self.details["integrals"] = self.claim.input_error(), 1
         for estimate in self.replicated():
             yield estimate._replace(error=estimate.error + from_inputs)
-            if not self._sampled.payment:
+            if not self._own.payment:
                 return  # one line is the whole space
 
     def _along_lines(self, claim: Award | Rainbow, level: int) -> tuple[Sensitivities, Floats]:
         lines = _lines(claim)
         inverse, null = null_projection(lines.loadings)
-        batches = self.greek_points(level)(lines.dimensions, 2 * len(lines.loadings))
+        batches = self.greek_points(level, lines.dimensions, 2 * len(lines.loadings))
         return sensitivities(lines, map(normals, batches), inverse, null), null
 
     def sensitivities(self, level: int) -> Sensitivities:
