@@ -56,6 +56,14 @@ def _between_all_roots(terms: Terms, misses: Floats, given: Conditional) -> None
             given.probabilities[i, p] = total
 
 
+@kernel
+def _add_payments(payout: Floats, controls: Floats, levels: Floats, probabilities: Floats, values: Floats) -> None:
+    for i in range(payout.size):
+        level, probability, size, control = levels[i], probabilities[i], payout[i], controls[i, 0]
+        for p in range(values.size):
+            values[p] += size * level[p] * (probability[p] - control)
+
+
 class Smoothed:
     """The integrand over the remaining factors, less control variates on each X_i, whose means are known."""
 
@@ -100,18 +108,19 @@ class Smoothed:
     def conditional(self, points: Floats) -> Conditional:
         levels = self._levels(points)
         roots = np.zeros((1 if self.rises else self.cost, len(points)))
-        roots[1:] = self.terms.reach
         given = Conditional(levels, np.empty_like(levels), roots)
         misses, moments = np.empty(len(points)), np.empty((MOMENT_ROWS, len(points)))
         rising_roots(self.terms, levels, roots[0], misses, moments)
         if not self.rises:
+            roots[1:] = self.terms.reach
             doubt_other_roots(self.terms, roots[0], misses, moments)
         _beyond_one_root(self.terms.slopes, roots[0], given.probabilities)
-        _between_all_roots(self.terms, misses, given)
+        if not misses.max() <= self.terms.accuracy:
+            _between_all_roots(self.terms, misses, given)
         return given
 
     def __call__(self, points: Floats) -> Floats:
         levels, probabilities, _ = self.conditional(points)
-        probabilities -= self.controls
-        probabilities *= levels
-        return self.payout @ probabilities
+        values = np.zeros(len(points))
+        _add_payments(self.payout, self.controls, levels, probabilities, values)
+        return values

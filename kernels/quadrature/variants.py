@@ -24,6 +24,11 @@ class WeightedGrid(AdaptiveGrid):
         super().__init__(integrand, BARE, rule, resources)
         self._weight = weight
 
+    def estimates(self) -> Iterator[Estimate]:
+        """Until the grid is full: increments of 0 do not show that there is nothing more to find."""
+        while not self.is_full:
+            yield from self.grow()
+
     def _priorities(self, increments: Floats, points: Integers) -> Floats:
         first = max(abs(self._integrand.offset + self._indices.increment[0]), self._integrand.noise, SMALLEST_ERROR)
         return np.maximum(self._weight * np.abs(increments) / first, (1 - self._weight) / points)

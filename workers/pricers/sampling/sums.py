@@ -42,7 +42,7 @@ class SobolSum(Sampler[CallOrPut]):
         return sampling_seconds(task, per_point, 1.2, is_random=cls.method == "monte_carlo")
 
     @cached_property
-    def _sum(self) -> SumAtMaturity:
+    def sum(self) -> SumAtMaturity:
         return sum_of(self.task, self.settings)
 
     @cached_property
@@ -52,17 +52,17 @@ class SobolSum(Sampler[CallOrPut]):
     @property
     def _is_bare(self) -> bool:
         """Where smoothing leaves nothing to sample, the client who asks for sampling gets the bare payoff's."""
-        return self.settings.smoothing == "none" or self._sum.smoothed.dimensions == 0
+        return self.settings.smoothing == "none" or self.sum.smoothed.dimensions == 0
 
     def roughness(self) -> float:
         return math.inf if self._is_bare else self._roughness
 
     @cached_property
     def _roughness(self) -> float:
-        return self._sum.smoothed.roughness()
+        return self.sum.smoothed.roughness()
 
     def integrand(self, task: Task[Any]) -> Integrand:
-        terms = self._sum
+        terms = self.sum
         payment = terms.discount * float(np.abs(terms.claim.payout).sum()) / 2
         if self._is_bare:
             return self._bare(payment)
@@ -74,7 +74,7 @@ class SobolSum(Sampler[CallOrPut]):
         return Integrand(function, smoothed.dimensions, 3 * smoothed.cost, payment)
 
     def _bare(self, payment: float) -> Integrand:
-        bare, discount = self._sum.unsmoothed(), self._sum.discount
+        bare, discount = self.sum.unsmoothed(), self.sum.discount
         variances = np.square(bare.loadings).sum(axis=1)
         exposures = bare.claim.payout
         tailed = (variances > LONG_TAIL) & (exposures > 0)
@@ -87,17 +87,17 @@ class SobolSum(Sampler[CallOrPut]):
         return Integrand(function, bare.dimensions, 2 * bare.cost, payment)
 
     def estimates(self) -> Iterator[Estimate]:
-        if self._sum.overflows:
+        if self.sum.overflows:
             self.limit = "the volatility is too high for sampling"
             return
         for estimate in super().estimates():
-            yield estimate._replace(error=estimate.error + self._sum.discount * self._sum.input_error)
+            yield estimate._replace(error=estimate.error + self.sum.discount * self.sum.input_error)
 
     def _sensitivities(self, level: int) -> Sensitivities:
-        if self._sum.overflows:
+        if self.sum.overflows:
             raise LevelUnavailableError
         if level not in self._by_level:
-            smoothed = self._sum.smoothed
+            smoothed = self.sum.smoothed
             shape = self._own._replace(dimensions=smoothed.dimensions)
             span = self.greek_span(shape, level)
             batches = (normals(points).T for points in self.batches(shape, span, 0, 1 + level))
@@ -105,13 +105,13 @@ class SobolSum(Sampler[CallOrPut]):
         return self._by_level[level]
 
     def value_at(self, task: Task[Any], level: int) -> float:
-        return self._sum.value_at(task, self._sensitivities(level))
+        return self.sum.value_at(task, self._sensitivities(level))
 
     def spot_greeks(self, level: int) -> SpotGreeks:
-        return self._sum.spot_greeks(self._sensitivities(level))
+        return self.sum.spot_greeks(self._sensitivities(level))
 
     def caveat_on_greeks(self) -> str | None:
-        return NO_BOUND if self._by_level and self._sum.smoothed.dimensions else None
+        return NO_BOUND if self._by_level and self.sum.smoothed.dimensions else None
 
 
 class RandomSum(SobolSum):
