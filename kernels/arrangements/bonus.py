@@ -26,6 +26,11 @@ class SignedOrthants(NamedTuple):
     weights: Floats  # (orthants,)
 
 
+def _work(groups: list[SignedOrthants]) -> float:
+    dimensions = (min(group.signs.shape[1], MOST_PLANES_EXPANDED) for group in groups)
+    return sum(len(group.weights) * WORK_PER_DIMENSION**size for group, size in zip(groups, dimensions, strict=True))
+
+
 class Scoring(NamedTuple):
     """A ranking's score is the sum of `steps` over its + planes. A score that is not listed pays 0."""
 
@@ -158,7 +163,7 @@ class ByRanking(Bonus):
             choices.append(self._multiplied_out())
         return min(
             (groups for groups in choices if sum(len(group.weights) for group in groups) <= most),
-            key=lambda groups: sum(len(group.weights) * WORK_PER_DIMENSION ** group.signs.shape[1] for group in groups),
+            key=_work,
             default=None,
         )
 

@@ -62,10 +62,12 @@ def test_the_error_covers_the_truth(family, draws):
 
 
 def test_five_hundred_peers():
-    request, law = award(500, strike=0, bonus=[1.0 * (beaten == 500) for beaten in range(501)])
+    request, law = award(500, strike=0, bonus="outperform_all")
+    truth = award_with_own_noise(request["option"], law, 0)
     result = price(request | {"tolerance": 1e-6})
     assert result.converged
-    assert_covers(result, award_with_own_noise(request["option"] | {"bonus": "outperform_all"}, law, 0), 1e-10)
+    assert_covers(result, truth, 1e-10)
+    assert_covers(price(changed(request, "option", bonus={"+" * 500: 1}) | {"tolerance": 1.0}), truth)
 
 
 def test_a_linear_bonus_takes_bivariate_integrals_only():
