@@ -52,9 +52,9 @@ def _unit_put(
     if put.rate < 0:  # two boundaries
         return Premium(math.nan, math.nan, math.nan, math.inf, 0), math.nan
     chance = _chance_of_exercise(put, x)
-    largest_premium = chance * (put.rate + max(-put.payout, 0.0))
+    largest_premium = min(chance * (put.rate + max(-put.payout, 0.0)), 1 - european.value)
     if largest_premium < EPSILON:
-        return added(european, Premium(0.0, 0.0, 0.0, largest_premium, 0)), math.nan
+        return added(european, Premium(0.0, 0.0, 0.0, max(largest_premium, 0.0), 0)), math.nan
 
     horizon = min(SETTLED / settling_rate(put), 1.0)
     steps = solve(shortened(put, horizon), nodes, solving, work, LAST_STEP / nodes.shape[1] ** 3)

@@ -2,7 +2,8 @@
 
 Smooth pasting at time left t reads, with d the d+ of B(t) against B(t - s) over the lag s,
 
-    exp(-qt) N(d+) + q int exp(-qs) (N(d) + n(d) / (sigma sqrt s)) ds = r int exp(-qs) n(d) / (B(t - s) sigma sqrt s) ds.
+    exp(-qt) N(d+) + q int exp(-qs) (N(d) + n(d) / (sigma sqrt s)) ds
+        = r int exp(-qs) n(d) / (B(t - s) sigma sqrt s) ds.
 
 This is system A of Andersen, Lake and Offengenden. Their plain iteration can diverge where the drift
 is strong; Newton's method on the log of the two sides' ratio takes three or four steps everywhere.

@@ -19,6 +19,8 @@ DOUBTFUL_STRIDE, LONGEST_STRIDE = 1.3, 30.0
 MOST_STEPS = 80
 SLOW_STEPS = 3  # secant steps that may fail to halve the bracket
 EDGE_RATIO = 1.5  # how closely the end of a flat stretch is located
+EDGE_SHARE = 0.03  # of the coarsest accuracy, for the prices that locate it
+DESCENT = 4.0
 
 
 class Sample(NamedTuple):
@@ -65,17 +67,19 @@ class Problem(NamedTuple):
 def _edge(problem: Problem, centre: float, limit: float, accuracy: float) -> float:
     """The nearest volatility on the way to the limit whose price is surely not the quote; failing that, the limit."""
     way, far = math.copysign(1.0, limit - centre), abs(limit - centre)
-    near = distance = max(0.9 * problem.tolerance, 4 * EPSILON * centre)
-    if distance >= far:
+    near = max(problem.tolerance / (1.1 if centre else 1.1 * EDGE_RATIO), 4 * EPSILON * centre)
+    if near >= far:
         return limit
-    while True:
-        if problem.sample(centre + way * distance, accuracy).side:
-            far = distance
-        else:
-            near = distance
-        if far <= EDGE_RATIO * near:
-            return centre + way * far
-        distance, accuracy = math.sqrt(near * far), math.inf
+    if centre and problem.sample(centre + way * near, accuracy).side:
+        return centre + way * near
+    while far > EDGE_RATIO * near:
+        # Small volatilities are slow to price, so a stretch that begins at 0 is approached from above.
+        distance = max(math.sqrt(near * far), 0.0 if centre else far / DESCENT)
+        # The tolerance is missed by now, and a coarser price serves the further out it is.
+        enough = min(problem.finest * distance / problem.tolerance, EDGE_SHARE * problem.coarsest)
+        is_sure = problem.sample(centre + way * distance, enough=enough).side
+        near, far = (near, distance) if is_sure else (distance, far)
+    return centre + way * far
 
 
 def around(problem: Problem, centre: float, low: float, high: float, accuracy: float = math.inf) -> Root:

@@ -52,7 +52,7 @@ def test_greeks_with_a_dividend_need_no_warning(method):
 
 
 @pytest.mark.parametrize(("option", "model"), markets.pairs()[::7])
-def test_methods_agree_on_the_greeks_that_they_vouch_for(option, model, seed=0):
+def test_methods_agree_on_the_greeks_that_they_vouch_for(option, model, seed):
     request = markets.random_request(markets.generator(seed, "greeks", option, model), option, model)
     results = markets.by_every_method(request | {"greeks": list(GREEKS), "max_seconds": 0.2}) if request else []
     for name in GREEKS:

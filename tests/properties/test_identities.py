@@ -27,7 +27,7 @@ def assert_agree(results, about):
 
 
 @pytest.mark.parametrize(("option", "model"), pairs())
-def test_methods_agree_in_any_currency(option, model, seed=0):
+def test_methods_agree_in_any_currency(option, model, seed):
     rng = generator(seed, option, model)
     if request := random_request(rng, option, model):
         results, factor = by_every_method(request), pick(rng, 1e-4, 0.37, 2500.0)
@@ -83,7 +83,7 @@ def mean_underlying(option, model):
 
 
 @pytest.mark.parametrize(("option", "model"), named(is_linear))
-def test_calls_and_puts_are_at_parity(option, model, seed=0):
+def test_calls_and_puts_are_at_parity(option, model, seed):
     rng = generator(seed, "parity", option, model)
     if not (request := random_request(rng, option, model)):
         return
@@ -99,7 +99,7 @@ def test_calls_and_puts_are_at_parity(option, model, seed=0):
 
 
 @pytest.mark.parametrize(("option", "model"), named(lambda option: option["type"] == "barrier"))
-def test_in_and_out_make_a_vanilla(option, model, seed=0):
+def test_in_and_out_make_a_vanilla(option, model, seed):
     rng = generator(seed, "knocks", option, model)
     if not (request := random_request(rng, option, model)):
         return
@@ -111,7 +111,7 @@ def test_in_and_out_make_a_vanilla(option, model, seed=0):
 
 
 @pytest.mark.parametrize(("option", "model"), named(lambda option: option.get("exercise") == "bermudan"))
-def test_more_rights_to_exercise_are_worth_no_less(option, model, seed=0):
+def test_more_rights_to_exercise_are_worth_no_less(option, model, seed):
     rng = generator(seed, "rights", option, model)
     if not (request := random_request(rng, option, model)):
         return

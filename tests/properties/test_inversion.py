@@ -9,7 +9,7 @@ from workers.pricers.implied_volatility import implied_volatility
 
 
 @pytest.mark.parametrize("option", markets.STRUCK_OPTIONS)
-def test_the_volatility_found_gives_the_quote(option, seed=0):
+def test_the_volatility_found_gives_the_quote(option, seed):
     rng = markets.generator(seed, "inversion", option)
     volatility = rng.uniform(0.1, 0.5)
     request = changed(markets.random_request(rng, option, "black_scholes"), "model", volatility=volatility)

@@ -10,6 +10,7 @@ from tests.references import assert_holds, changed, each_case
 from workers.pricers import price
 
 PAIRS = pairs()
+DRAWS = 4  # at each edge
 
 
 @each_case("edge_cases")
@@ -50,17 +51,17 @@ EDGES = {
 
 
 @pytest.mark.parametrize("edge", EDGES)
-def test_methods_agree_at_an_edge(edge, seed=0, draws=5):
+def test_methods_agree_at_an_edge(edge, seed):
     rng, tried = generator(seed, edge), 0
     for option, model in rng.permutation(PAIRS).tolist():
         request = random_request(rng, option, model)
-        if tried < draws and (request := request and EDGES[edge](request)) and (results := by_every_method(request)):
+        if tried < DRAWS and (request := request and EDGES[edge](request)) and (results := by_every_method(request)):
             tried += 1
             closest = min(results, key=lambda result: result.error)
             for result in results:
                 assert math.isfinite(result.price + result.error) and result.error > 0, (request, result)
                 assert_sums_to(0.0, (1, result), (-1, closest), about=request)
-        if tried == draws:
+        if tried == DRAWS:
             return
     assert tried
 

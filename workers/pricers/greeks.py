@@ -115,9 +115,10 @@ def _doubt(values: list[Floats], levels: int) -> float:
 
 def _refine(pricer: Pricer[Any], history: dict[Greek, list[Floats]], doubts: dict[Greek, float], first: int) -> None:
     """Adds each level's Greeks to their history, and takes those that have settled out of the doubts."""
-    agreeing = 3 if isinstance(pricer, ConvergesUnevenly) else 2
     for level in range(first, first + 1 if pricer.has_exact_greeks else pricer.level + MOST_LEVELS + 2):
         differences = _Differences(pricer, level)
+        # Levels too coarse for the price itself may agree by chance, or even be the same grid.
+        agreeing = 3 if level < pricer.level or isinstance(pricer, ConvergesUnevenly) else 2
         for name in list(doubts):
             compute: Callable[[], Floats] = getattr(differences, name)
             with np.errstate(all="ignore"):

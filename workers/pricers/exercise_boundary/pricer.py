@@ -17,7 +17,7 @@ from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, 
 
 SECONDS = 5e-5
 SECONDS_AT_MOST = 1e-2  # too long for a front end, which must not be left running a rival method
-SURE_TOLERANCE = 1e-8  # of the larger of spot and strike: the finest level reaches it within these two limits
+SURE_TOLERANCE = 1e-8  # of the larger of spot and strike: within the next two limits, no rival does better
 SURE_VARIANCE = 10.0
 SURE_GROWTH = 3.0
 FIRST_GREEK_LEVEL = 2  # gamma is only as good as today's boundary, which converges more slowly than the price

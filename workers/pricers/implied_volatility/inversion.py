@@ -74,6 +74,14 @@ class Inversion:
         highest = min(MAX_VOLATILITY, LARGEST_DEVIATION / math.sqrt(task.maturity))
         return Problem(repricer, price, highest, tolerance, coarsest, finest)
 
+    def _is_payoff(self, problem: Problem) -> bool:
+        """Whether an American is quoted at what exercise pays, which every volatility up to some level gives."""
+        option, spot = self.chosen.task.option, self.chosen.task.market.spot
+        if not isinstance(option, Vanilla) or option.exercise != "american":
+            return False
+        is_close = abs(problem.quote - max(option.sign * (spot - option.strike), 0.0)) <= problem.finest
+        return is_close and not problem.sample(0.0).side
+
     def solve(self, control: Control, budget: float = math.inf) -> ImpliedVolatility:
         started, quote = control.elapsed(), self.quote
         european = BlackQuote(self.chosen) if isinstance(self.chosen.task.option, Vanilla) else None
@@ -84,7 +92,7 @@ class Inversion:
             start = min((european and european.volatility(quote.price)) or STAND_IN, problem.highest)
             if formula and (resolution := RESOLUTIONS * formula.resolution(start)):
                 problem = problem._replace(tolerance=min(resolution, self.tolerance))
-            root = rising_root(problem, start)
+            root = rising_root(problem, 0.0 if self._is_payoff(problem) else start)
         else:
             root, another = lowest_root(problem, LOWEST_BY_FORMULA if self.is_formula else LOWEST_SCANNED)
         if root is None:
@@ -105,7 +113,8 @@ class Inversion:
 
     def _warnings(self, root: Root, another: tuple[float, float] | None, is_out_of_time: bool) -> Iterator[str]:
         if another is not None:
-            yield f"a higher volatility, between {another[0]:.2g} and {another[1]:.2g}, gives this price too; the lowest is returned"
+            span = f"between {another[0]:.2g} and {another[1]:.2g}"
+            yield f"a higher volatility, {span}, gives this price too; the lowest is returned"
         elif is_out_of_time and not self.is_rising:
             yield "the budget ended before every volatility was tried, so another may give this price too"
         if root.error > self.tolerance:

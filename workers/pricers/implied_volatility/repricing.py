@@ -16,7 +16,7 @@ SHORTEST_BUDGET = 1e-3
 
 
 class BlackQuote:
-    """The European vanilla with the option's terms. Cash dividends come off the spot, which suits a first guess only."""
+    """The European vanilla on the option's terms. Cash dividends come off the spot, which suits only a guess."""
 
     def __init__(self, chosen: Plan) -> None:
         option, market, maturity = chosen.task.option, chosen.task.market, chosen.task.maturity
@@ -89,7 +89,8 @@ class Repricer:
         budget = max(BUDGET_SHARE * left, SHORTEST_BUDGET)
         trial = request.model_copy(update={"model": model, "tolerance": accuracy, "max_seconds": budget})
         try:
-            result = drive(plan(trial), _Inner(self.control))
+            chosen = plan(trial)  # with no volatility the first pricer is exact, and its rivals have no grid
+            result = drive(chosen if volatility else chosen._replace(pricers=chosen.pricers[:1]), _Inner(self.control))
         except RefusedError:  # at this volatility only: the quote's own plan stands
             return Estimate(0.0, math.inf)
         self.is_out_of_time |= result.seconds >= budget and not result.converged

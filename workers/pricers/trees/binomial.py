@@ -17,7 +17,7 @@ from workers.pricers.greeks import ConvergesUnevenly
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.trees.layout import Layout, size_of
 
-LARGEST_VARIANCE = 50.0
+SMALLEST_DEVIATION, LARGEST_VARIANCE = 1e-10, 50.0
 MOST_STEPS, MOST_NODES = 2**21, 2**20
 MOST_GREEK_NODES = 2e8  # in one tree beyond the price's own; a Greek that needs more gets a warning
 BYTES_PER_STEP = 100
@@ -98,6 +98,9 @@ class BinomialTree(Pricer[Vanilla], ConvergesUnevenly):
         return 2 * fine - coarse
 
     def estimates(self) -> Iterator[Estimate]:
+        if self.task.market.deviation(self.task.maturity) < SMALLEST_DEVIATION:
+            self.limit = "the volatility is too low for a lattice"
+            return
         task, layout = self.task, self.layout
         waiting = _waiting(task) * float((np.diff(layout.knots) / layout.counts).max())
         drift = float(np.abs(np.diff(task.market.carry(layout.knots)) / layout.counts).max()) / layout.spacing
@@ -121,7 +124,7 @@ class BinomialTree(Pricer[Vanilla], ConvergesUnevenly):
             self.limit = "the tree has reached its largest size"
 
     def _for_greeks(self, task: Task[Any], level: int) -> Any:
-        if level > self.level and self.layout.work(level + 1) > MOST_GREEK_NODES:
+        if not self._own or (level > self.level and self.layout.work(level + 1) > MOST_GREEK_NODES):
             raise LevelUnavailableError
         return self._extrapolated(task, level)
 

@@ -89,7 +89,7 @@ class Layout:
         )
 
         def step_at(time: float) -> int:
-            return int(ends[max(np.searchsorted(knots, time - SAME_TIME / 2), 1)])
+            return int(ends[max(int(np.searchsorted(knots, time - SAME_TIME / 2)), 1)])
 
         paid = {step_at(time): amount for time, amount in market.dividends(task.maturity)}
         exercised = {step_at(time) for time in (*task.option.times, task.maturity)}

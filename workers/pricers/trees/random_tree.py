@@ -13,7 +13,7 @@ from kernels.estimate import EPSILON, Estimate
 from kernels.sampling.confidence import half_width, unseen
 from kernels.trees.random_tree import Period, high_and_low
 from schemas.exercise_methods import RandomTree
-from schemas.options import Exercisable
+from schemas.options import Basket, Vanilla
 from workers.pricers import payoffs
 from workers.pricers.bounds import ceiling_of
 from workers.pricers.control import PartKey
@@ -72,7 +72,7 @@ def _periods(task: Task[Any]) -> list[Period]:
     return periods
 
 
-class RandomTrees(Pricer[Exercisable]):
+class RandomTrees(Pricer[Vanilla | Basket]):
     method = "random_tree"
     options = ("vanilla", "basket")
     exercises = ("european", "bermudan")
