@@ -90,9 +90,8 @@ def main():
         endings = sum(float(n) for name, n in cluster.redis.hgetall("sg:metrics").items() if name.startswith("jobs|"))
         leases = float(cluster.redis.hget("sg:metrics", "lost_leases||") or 0)
     doubled = round(endings) - len(jobs)
-    print(
-        f"{len(jobs)} jobs, kills {dict(tally)}, {leases:.0f} attempts lost: {len(finished)} ended, {doubled} doubled, {wrong} wrong"
-    )
+    print(f"kills: {dict(tally)}; attempts lost: {leases:.0f}")
+    print(f"{len(jobs)} jobs: {len(finished)} ended, {doubled} doubled, {wrong} wrong")
     return int(bool(wrong or doubled))
 
 

@@ -44,14 +44,14 @@ class Holdings(Schema):
     positions: Annotated[list[Position], Field(max_length=MAX_POSITIONS)]
 
 
-class Quote(Schema):
+class MarketQuote(Schema):
     symbol: Symbol
     spot: Price
     volatility: Annotated[float, Field(ge=0, le=MAX_VOLATILITY)] | None = None
 
 
 class Quotes(Schema):
-    quotes: Annotated[list[Quote], Field(max_length=MAX_MARKET_QUOTES)]
+    quotes: Annotated[list[MarketQuote], Field(max_length=MAX_MARKET_QUOTES)]
     """Oldest first."""
 
 

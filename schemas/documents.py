@@ -15,7 +15,6 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-WINDOWS_WESTERN = "cp1252"
 
 
 def unicode_encoding(start: bytes) -> str | None:
@@ -29,13 +28,10 @@ def unicode_encoding(start: bytes) -> str | None:
 
 
 def decode(data: bytes) -> str:
-    announced = unicode_encoding(data[:4])
-    for encoding in [announced] if announced else ["utf-8", WINDOWS_WESTERN]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise RefusedError("body", "is not text in UTF-8 or UTF-16")
+    try:
+        return data.decode(unicode_encoding(data[:4]) or "utf-8")
+    except UnicodeDecodeError as failure:
+        raise RefusedError("body", f"is not text in UTF-8 or UTF-16, at byte {failure.start}") from None
 
 
 def _object_of(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from schemas.problem import RefusedError
 
 CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|HKD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
 MISSING = ["", "-", "--", "–", "—", "n/a", "na", "null", "none", "nan", "nat", '""']
+PLAIN_CHARACTERS = dict(zip("\u00a0\u202f\u2009’−–－％．，０１２３４５６７８９", "   '---%.,0123456789", strict=True))
 LIST_SEPARATOR = "|"
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -23,8 +24,8 @@ def _pattern(mark: str) -> str:
 
 def _bare(cells: pl.Series) -> pl.Series:
     """Without signs of currency or percent, and with one kind of space and of minus."""
-    plain = cells.str.replace_many({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "–": "-"})
-    plain = plain.str.replace(r"^\((.*)\)$", "-$1").str.replace(rf"^'?([+-]?) *{CURRENCY}? *", "$1")
+    plain = cells.str.replace_many(PLAIN_CHARACTERS).str.replace(r"^\((.*)\)$|^(.*\d)-$", "-$1$2")
+    plain = plain.str.replace(rf"^'?([+-]?) *{CURRENCY}? *", "$1")
     return plain.str.replace(rf" *(?:%|{CURRENCY})$", "")
 
 
@@ -37,7 +38,7 @@ def _by_pattern(cells: pl.Series, mark: str, *, in_percent: bool) -> pl.Series:
         )
         for m in (mark, OTHER_MARK[mark])
     )
-    is_percent = pl.col("cell").str.contains(r"%\)?$") | in_percent
+    is_percent = pl.col("cell").str.contains(r"[%％]\)?$") | in_percent
     # Moving the decimal point in the text gives the very double that 0.123 would; 12.3 / 100 does not.
     hundredth = pl.coalesce(
         (digits + "e-2").cast(pl.Float64, strict=False), digits.cast(pl.Float64, strict=False) / 100

@@ -1,6 +1,7 @@
 """Words in cells: C and P, yes and no, and contract symbols."""
 
 import re
+import unicodedata
 from typing import Any
 
 from app.tables.dates import date_of
@@ -27,7 +28,7 @@ LONGEST_SYMBOL = 40
 
 
 def _plain(path: str, text: str) -> str:
-    word = re.sub(r"[\s_–-]+", "_", text.strip().lower())
+    word = re.sub(r"[\s_–-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())
     return SYNONYMS.get(path, {}).get(word, word)
 
 

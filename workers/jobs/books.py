@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from schemas.books import Book, BookSummary, Holdings, Quote, QuotesTaken
+from schemas.books import Book, BookSummary, Holdings, MarketQuote, QuotesTaken
 from schemas.limits import MAX_BOOKS
 from schemas.problem import RefusedError
 from schemas.times import DATE_LENGTH
@@ -81,7 +81,7 @@ class Books:
         if not (await self.front.call("delete_book", id=self.id_of(name), owner=self.owner))["found"]:
             raise _unknown()
 
-    async def quote(self, quotes: Sequence[Quote]) -> QuotesTaken:
+    async def quote(self, quotes: Sequence[MarketQuote]) -> QuotesTaken:
         """Numbers travel as text, since Lua's JSON would round them."""
         bursts: dict[str, list[Any]] = {}
         for quote in quotes:

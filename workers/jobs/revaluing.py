@@ -98,7 +98,7 @@ class _Revaluation:
         quantity, delta = position["quantity"], defaultdict[str, float](float)
         for symbol, slope in zip(position["symbols"], np.ravel(outcome.greeks.get("delta", [])).tolist(), strict=False):
             delta[symbol] += quantity * slope
-        line = Line(quantity * outcome.price, abs(quantity) * outcome.error, delta, next_event)
+        line = Line(quantity * outcome.price + 0.0, abs(quantity) * outcome.error, delta, next_event)
         return valued | {"value": line.value, "result": outcome.model_dump()}, line
 
     def values(self, numbers: list[int]) -> list[tuple[int, Json, Line]]:

@@ -14,6 +14,11 @@ export class Refusal extends Error {
   }
 }
 
+/** A browser reports a lost connection as a TypeError, which is also what a mistake in this code would be. */
+function asRefusal(failure) {
+  throw failure instanceof TypeError ? new Refusal({ status: 503, detail: "The service cannot be reached." }) : failure;
+}
+
 export const key = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
 
 let asking = null;
@@ -43,7 +48,7 @@ export async function send(path, { json, headers, ...options } = {}) {
   for (;;) {
     const authorization = key() ? { Authorization: `Bearer ${key()}` } : {};
     const body = json === undefined ? {} : { method: "POST", body: JSON.stringify(json) };
-    const reply = await fetch(path, { ...body, ...options, headers: { ...authorization, ...headers } });
+    const reply = await fetch(path, { ...body, ...options, headers: { ...authorization, ...headers } }).catch(asRefusal);
     if (reply.ok) return reply;
     if (reply.status !== 401) {
       throw new Refusal(await reply.json().catch(() => ({ status: reply.status, detail: `the server answered ${reply.status}` })));
@@ -52,7 +57,7 @@ export async function send(path, { json, headers, ...options } = {}) {
   }
 }
 
-export const call = async (path, options) => (await send(path, options)).json();
+export const call = async (path, options) => (await send(path, options)).json().catch(asRefusal);
 
 async function* eventsIn(reply) {
   const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
@@ -67,7 +72,7 @@ async function* eventsIn(reply) {
   }
 }
 
-/** Try until the service answers. A browser reports a lost connection as a TypeError. */
+/** Try until the service answers. */
 export async function patiently(attempt, signal) {
   for (const banner = document.querySelector("#offline"); ; ) {
     try {
@@ -75,7 +80,7 @@ export async function patiently(attempt, signal) {
       banner.hidden = true;
       return answer;
     } catch (failure) {
-      if (signal?.aborted || !(failure instanceof TypeError || TRY_LATER.includes(failure.status))) throw failure;
+      if (signal?.aborted || !TRY_LATER.includes(failure.status)) throw failure;
       banner.hidden = false;
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }

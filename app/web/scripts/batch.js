@@ -13,10 +13,10 @@ const isBad = (row) => Boolean(row.problem) || !row.converged;
 const SHOWN = [
   ["row", (row) => row.row, ".number"],
   ["label", (row) => row.label],
-  ["price", (row) => (row.problem ? "–" : supported(row.price, row.error)), ".number"],
+  ["price", (row) => (row.problem ? h("span.cramped", null, row.problem.detail) : supported(row.price, row.error)), ".number"],
   ["error", (row) => (row.problem ? "" : bound(row.error)), ".number.roomy"],
-  ["method", (row) => words(row.method ?? ""), ".roomy"],
-  ["notes", (row) => row.problem?.detail ?? [...Object.entries(row.greeks).map(([name, value]) => `${name} ${brief(value, 4)}`), ...row.warnings].join("; ")],
+  ["method", (row) => words(row.method ?? ""), ".roomy.unbroken"],
+  ["notes", (row) => row.problem?.detail ?? [...Object.entries(row.greeks).map(([name, value]) => `${name} ${brief(value, 4)}`), ...row.warnings].join("; "), ".roomy"],
 ];
 
 async function firstRows(id, onlyBad, signal) {

@@ -11,18 +11,19 @@ import { headline } from "./price.js";
 const SHOWN_POSITIONS = 500;
 const SHOWN_DELTAS = 12;
 const REFRESH_MS = 200;
-const MONEY = 1e-4; // a book's figures show no more decimals than this has
+const LEAST_SECONDS = 15; // across the chart
+const [MONEY, PRICE] = [0.01, 0.0001]; // the last decimals shown
 
 const pathOf = (name) => `v1/books/${encodeURIComponent(name)}`;
 const linkOf = (name) => `#/books/${encodeURIComponent(name)}`;
-const money = (value, error) => (value == null ? "–" : supported(value, Math.max(error, MONEY)));
+const money = (value, error, least = MONEY) => (value == null ? "–" : supported(value, Math.max(error, least)));
 
 const POSITIONS = [
   ["position", (held) => held.label ?? held.request.option.type],
   ["symbols", (held) => held.symbols.join(", "), ".roomy"],
   ["spot", (held) => brief(held.state?.spots.slice(0, 3) ?? []), ".number.roomy"],
   ["quantity", (held) => brief(held.quantity), ".number"],
-  ["price", (held) => money(held.result?.price, held.result?.error), ".number"],
+  ["price", (held) => money(held.result?.price, held.result?.error, PRICE), ".number"],
   ["value", (held) => money(held.value, Math.abs(held.quantity) * held.result?.error), ".number"],
   ["notes", (held) => held.problem?.detail ?? [...(held.state?.knocked ? ["barrier hit"] : []), ...(held.result?.warnings ?? [])].join("; "), ".roomy"],
 ];
@@ -62,7 +63,7 @@ function editor(service, name, book) {
 
 function quoter(service, book) {
   const [symbol] = book.positions.flatMap((held) => held.symbols);
-  const group = new Group(service.schemas.Quote, { symbol }, ["volatility"]);
+  const group = new Group(service.schemas.MarketQuote, { symbol }, ["volatility"]);
   const said = h("div", { role: "status" });
 
   async function post(event) {
@@ -92,7 +93,7 @@ async function watch(name, first, output, onChange, signal) {
   const [top, positions, history] = [h("div.stack"), h("div.stack"), [[], []]];
   const chart = new Chart("The book's value over time", "time", [{ label: "value", paths: uPlot.paths.stepped({ align: 1 }) }], {
     isTime: true,
-    scales: { x: { range: (_, low, high) => [Math.min(low, high - 5), high + 0.02 * Math.max(high - low, 5)] } },
+    scales: { x: { range: (_, low, high) => [Math.min(low, high - LEAST_SECONDS), high + 0.03 * Math.max(high - low, LEAST_SECONDS)] } },
   });
   const show = (book) => {
     fill(top, totals(book));

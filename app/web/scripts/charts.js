@@ -1,9 +1,10 @@
 // Charts on uPlot, which follow their container's width and the colour scheme.
 
 import { h } from "./dom.js";
-import { brief } from "./format.js";
+import { brief, clock } from "./format.js";
 
 const HEIGHT = 230;
+const DAY = 86_400;
 const FONT = "11px system-ui, sans-serif";
 export const COLOURS = ["accent", "second", "third", "fourth"];
 
@@ -13,6 +14,11 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 function tickLabels(_, ticks) {
   const spread = Math.max(...ticks.map(Math.abs)) / Math.abs(ticks[1] - ticks[0] || 1);
   return ticks.map((tick) => brief(Math.abs(tick) < 1e-14 ? 0 : tick, Math.min(Math.ceil(Math.log10(spread + 1)) + 2, 15)));
+}
+
+function timeLabels(_, ticks) {
+  const spansDays = ticks.at(-1) - ticks[0] > DAY;
+  return ticks.map((tick) => (spansDays ? new Date(1000 * tick).toLocaleDateString("en-GB", { day: "numeric", month: "short" }) : clock(1000 * tick)));
 }
 
 function axis(more) {
@@ -38,10 +44,11 @@ export class Chart {
       {
         width: 200,
         height,
+        pxAlign: 0,
         padding: [8, 14, 0, 0],
         scales: { ...scales, x: { time: isTime, ...scales.x } },
-        axes: [axis(isTime ? { size: 40, space: 70, ...x } : { label: xLabel, size: 26, values: tickLabels, ...x }), axis({ values: tickLabels, size: widthOfLabels, ...y })],
-        series: [{ label: xLabel, ...(isTime ? {} : { value: digits }) }, ...styled],
+        axes: [axis(isTime ? { size: 26, space: 80, values: timeLabels, ...x } : { label: xLabel, size: 26, values: tickLabels, ...x }), axis({ values: tickLabels, size: widthOfLabels, ...y })],
+        series: [{ label: xLabel, value: isTime ? (_, time) => (time == null ? "–" : new Date(1000 * time).toLocaleString("en-GB")) : digits }, ...styled],
         cursor: { drag: { x: false } },
         ...options,
       },
@@ -50,14 +57,19 @@ export class Chart {
     );
     const scheme = matchMedia("(prefers-color-scheme: dark)");
     const redraw = () => this.plot.redraw(false);
-    scheme.addEventListener("change", redraw);
+    let wasShown = false;
     const sizes = new ResizeObserver(() => {
-      if (this.node.isConnected) return this.node.clientWidth && this.plot.setSize({ width: this.node.clientWidth, height });
-      sizes.disconnect();
-      scheme.removeEventListener("change", redraw);
-      this.plot.destroy();
+      if (this.node.clientWidth) {
+        wasShown = true;
+        scheme.addEventListener("change", redraw);
+        this.plot.setSize({ width: this.node.clientWidth, height });
+      } else if (wasShown && !this.node.isConnected) {
+        sizes.disconnect();
+        scheme.removeEventListener("change", redraw);
+        this.plot.destroy();
+      }
     });
-    requestAnimationFrame(() => sizes.observe(this.node));
+    sizes.observe(this.node);
   }
 
   set(...columns) {

@@ -4,7 +4,9 @@ import { h } from "./dom.js";
 import { words } from "./format.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-const LONG_TEXT = 22;
+const LONG_TEXT = 16;
+const FIRST = ["right", "strike", "maturity", "symbol", "spot", "volatility", "correlation"];
+const MARKS = { ".": "point", ",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe" };
 let serial = 0;
 
 const branches = (schema) => (schema.anyOf ?? schema.oneOf)?.flatMap(branches) ?? [schema];
@@ -47,7 +49,7 @@ export class Field {
     if (this.kinds.has("boolean") || choices) {
       const all = choices ?? [false, true];
       const blank = !isRequired && schema.default == null && h("option", { value: "" }, "auto");
-      this.input = h("select", shared, blank, all.map((choice) => h("option", { value: choice }, choices ? words(choice) : choice ? "yes" : "no")));
+      this.input = h("select", shared, blank, all.map((choice) => h("option", { value: choice }, choices ? MARKS[choice] ?? words(choice) : choice ? "yes" : "no")));
       this.input.value = value ?? schema.default ?? (isRequired ? all[0] : "");
       this.fallback = isRequired ? undefined : schema.default;
     } else {
@@ -56,11 +58,11 @@ export class Field {
     }
     this.fault = h("span.fault", { id: `${id}-fault` });
     const width = textOf(value).length > LONG_TEXT ? ".wide" : "";
-    this.node = h(`div.field${width}`, null, h("label", { for: id }, schema.label ?? words(name)), this.input, this.fault);
+    this.node = h(`div.field${width}`, null, h("label", { for: id }, words(name)), this.input, this.fault);
   }
 
   get value() {
-    const text = this.input.value.trim();
+    const text = this.input.tagName === "SELECT" ? this.input.value : this.input.value.trim();
     if (text === "" || text === String(this.fallback ?? "")) return undefined;
     return this.kinds.has("boolean") ? text === "true" : valueOf(text, this.kinds);
   }
@@ -77,6 +79,8 @@ export class Group {
   constructor(schema, values = {}, usual = []) {
     const entries = Object.entries(schema.properties).filter(([name]) => name !== "type");
     const required = schema.required ?? [];
+    const place = ([name]) => (FIRST.includes(name) ? FIRST.indexOf(name) : FIRST.length);
+    entries.sort((one, other) => place(one) - place(other));
     this.fields = entries.map(([name, own]) => new Field(name, own, values[name], required.includes(name)));
     const isShown = ({ name }) => required.includes(name) || name in values || usual.includes(name);
     const folded = this.fields.filter((field) => !isShown(field));

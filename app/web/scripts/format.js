@@ -5,7 +5,7 @@ const MOST_DIGITS = 15;
 
 export const words = (name) => name.replaceAll("_", " ");
 
-const grouped = (value, options) => value.toLocaleString("en-US", options).replace("-", "−");
+const grouped = (value, options) => value.toLocaleString("en-US", { signDisplay: "negative", ...options }).replace("-", "−");
 
 /** The digits that the error supports: the last is the one that the error's first digit falls on. */
 export function supported(value, error) {

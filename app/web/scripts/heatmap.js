@@ -26,7 +26,7 @@ export function heatmap(times, levels, cells, variable) {
     cells.forEach((column, i) =>
       column.forEach((cell, j) => {
         if (!cell.inside) return;
-        const share = Math.ceil(BANDS * Math.sqrt((cell.value - low) / (high - low || 1))) / BANDS;
+        const share = Math.round(BANDS * Math.sqrt((cell.value - low) / (high - low || 1))) / BANDS;
         ctx.globalAlpha = 0.04 + 0.86 * share;
         ctx.fillStyle = cell.exercise ? exercised : held;
         ctx.fillRect(xs[i], ys[j + 1], xs[i + 1] - xs[i], ys[j] - ys[j + 1]);

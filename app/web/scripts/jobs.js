@@ -39,8 +39,8 @@ async function* polled(id, signal) {
 
 export function explain(failure) {
   if (failure.name === "AbortError") return "";
-  if (!(failure instanceof Refusal || failure instanceof TypeError)) throw failure;
-  return fault(failure instanceof Refusal ? failure.message : "The service cannot be reached.");
+  if (!(failure instanceof Refusal)) throw failure;
+  return fault(failure.message);
 }
 
 /** Runs one task at a time: starting another, or leaving the view, aborts the last. */

@@ -26,7 +26,7 @@ async function picture({ surface, dates, region, variables }, signal) {
   const { values } = await call(`v1/surfaces/${surface}/values`, { json: { points }, signal });
   const cells = times.map((_, k) => values.slice(k * LEVELS, (k + 1) * LEVELS));
   const held = others.map((level, k) => `${variables[k + 1]} = ${brief(level, 4)}`).join(", ");
-  return [heatmap(times, levels, cells, variables[0] === "s" ? "spot" : variables[0]), held && h("p.muted", null, `With ${held}.`)];
+  return [heatmap(times, levels, cells, variables.length === 1 && /^s(\[0\])?$/.test(variables[0]) ? "spot" : variables[0]), held && h("p.muted", null, `With ${held}.`)];
 }
 
 function profile(job) {
@@ -92,7 +92,7 @@ export function surfaceView(service, [jobId], signal) {
   const rows = service.prices.filter((row) => row.methods.includes(METHOD));
   const form = new RequestForm(service, rows, {
     method: METHOD,
-    extra: { title: "Error weight: a box of today's spots, or leave it empty", name: "error_weight", group },
+    extra: { title: "Range of today's spots to fit (optional)", name: "error_weight", group },
     actions: h("button.primary", null, "Fit the surface"),
     onSubmit: (request) =>
       run((own) => submit(request, own), (failure) => {

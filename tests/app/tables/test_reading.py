@@ -43,6 +43,8 @@ SPELLINGS = {
     "percent signs": CLEAN.replace("0.2,", "20 %,").replace("0.255", "25.5%").replace("-0.005", "(0.5%)"),
     "percent in the header": CLEAN.replace("volatility", "Vol (%)").replace("0.2,", "20,").replace("0.255", "25.5"),
     "minus sign": CLEAN.replace("-0.005", "−5E-3"),
+    "trailing minus and wide characters": CLEAN.replace("-0.005", "0.005-").replace("put,95", "ｐｕｔ,９５"),
+    "a stray byte": CLEAN.replace("\na,", "\nZürich Équités ?,").encode().replace(b"?", b"\x96"),
     "capitals": CLEAN.upper(),
     "other names": CLEAN.replace(
         HEADER, "ID,Option Type,strike_price,T,current_price,impliedVolatility,Risk-Free Rate,Style"

@@ -10,7 +10,7 @@ from tests.services import PATIENCE
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 SCREENS = {"desktop": (1280, 800, "light"), "phone": (375, 667, "dark")}
 
-expect.set_options(timeout=1000 * PATIENCE)
+expect.set_options(timeout=1000 * PATIENCE / 2)
 
 
 @pytest.fixture(scope="module")

@@ -157,7 +157,7 @@ class Certain(Pricer[CallOrPut]):
         return _Path(task, 1.0).value()
 
     def caveat_on_greeks(self) -> str | None:
-        return NO_RANDOMNESS
+        return None if getattr(self.task.option, "knocked", False) else NO_RANDOMNESS
 
 
 NO_RANDOMNESS = "with no time or volatility left, the Greeks are the payoff's own, and do not exist at its kinks"
