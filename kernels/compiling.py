@@ -6,7 +6,8 @@ import os
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -136,6 +137,16 @@ event.register("numba:compiler_lock", _CompileTimer())
 
 def thread_clock() -> ComputingClock:
     return _thread.clock
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """For a slow import that waits until it is needed: like compiling, it is not pricing time."""
+    _thread.clock.stop()
+    try:
+        yield
+    finally:
+        _thread.clock.resume()
 
 
 def computing_clock() -> float:

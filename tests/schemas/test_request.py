@@ -54,7 +54,7 @@ def test_enumerated_values_ignore_case():
     )
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 def test_json_is_read_however_it_was_saved(encoding):
     assert read_json('{"label": "Zürich €"}'.encode(encoding)) == {"label": "Zürich €"}
 

@@ -55,7 +55,7 @@ def plan(request: PriceRequest, most_seconds: float = math.inf) -> Plan:
     able = _able(task, request.method.type)
     if not able:
         raise _refusal(task, request.method.type)
-    if option.type in Certain.options and is_certain(task) and able[0][1].method != Certain.method:
+    if option.type in Certain.options and not able[0][1].has_exact_greeks and is_certain(task):
         return Plan(request, task, [Certain], 0.0)  # a grid cannot be laid on a single path
     if request.tolerance is None and all(pricer.is_coarse_on(task) for _, pricer in able):
         share, task.tolerance = COARSE_TOLERANCE, COARSE_TOLERANCE * size
