@@ -10,14 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Integers
 from kernels.compiling import inlined, kernel
 from kernels.conv.grid.motion import linear_form
 from kernels.elementary.normal import normal_cdf, normal_density
 
 SMALLEST_BLUR = 1e-150
 FAR = 40.0
-LINE_POINTS = 128  # at least this many are worked on together
+REACH = 7.5  # blurs from a kink, beyond which smoothing adds under 2e-12 of one
+STRETCH = 512  # points that stay in the fastest cache
+GRADIENT = 6  # the first of its rows in the work array
+LINE_POINTS = 48  # at least this many are worked on together
 SUM = 0.0  # as `Payoff.side`; 1 is the highest term and -1 the lowest
 
 
@@ -33,34 +36,41 @@ class Payoff(NamedTuple):
     cash: float
 
 
-@inlined
-def _ramp(t: float) -> float:
-    """G(t), for |t| <= FAR."""
-    return t * normal_cdf(t) + normal_density(t) * (3.0 + t * t) * 0.125
+@kernel
+def _near_kink(gains: Floats, squares: Floats, near: Floats) -> int:
+    """Lists the few points that the blur reaches, given its squared width at each, and counts them.
+
+    near (3, points) gets each one's index, what smoothing adds to its gain's positive part, and N(gain / blur).
+    """
+    indices, excesses, shares, count = near[0], near[1], near[2], np.uint64(0)
+    for p in range(gains.size):
+        indices[count], excesses[count], shares[count] = p, gains[p], squares[p]
+        count += np.uint64(gains[p] * gains[p] < REACH * REACH * squares[p])
+    for k in range(count):
+        blur = math.sqrt(shares[k])
+        t = excesses[k] / blur
+        lower = normal_cdf(-abs(t))
+        excesses[k] = blur * (normal_density(t) * (3.0 + t * t) * 0.125 - abs(t) * lower)
+        shares[k] = 1.0 - lower if t > 0 else lower
+    return int(count)
 
 
 @inlined
-def _positive_part(u: float, blur: float) -> float:
-    t = min(abs(u) / blur, FAR)
-    return max(u, 0.0) + blur * _ramp(-t)
-
-
-@inlined
-def _add_term(payoff: Payoff, term: Floats, moves: Floats, level: Floats, gradient: Floats, share: Floats) -> None:
-    """Fold one term into `level`, and its change per blur along each axis into `gradient` (d, points)."""
-    side = payoff.side
+def _add_term(side: float, moves: Floats, level: Floats, work: Floats) -> None:
+    """Fold the term in `work` into `level`, and its change per blur along each axis into the gradient."""
+    term, share, gains, near, gradient = work[0], work[1], work[2], work[3:GRADIENT], work[GRADIENT:]
     for p in range(level.size):
-        share[p] = 0.0
+        share[p], gains[p] = 0.0, side * (term[p] - level[p])
     for j in range(moves.size):
         row, move = gradient[j], moves[j]
         for p in range(level.size):
             share[p] += (term[p] * move - row[p]) ** 2
+    count = _near_kink(gains, share, near)
     for p in range(level.size):
-        gain, blur = side * (term[p] - level[p]), math.sqrt(share[p]) + SMALLEST_BLUR
-        t = min(abs(gain) / blur, FAR)
-        lower = normal_cdf(-t)
-        level[p] += side * (max(gain, 0.0) + blur * (normal_density(t) * (3.0 + t * t) * 0.125 - t * lower))
-        share[p] = 1.0 - lower if gain > 0 else lower
+        level[p], share[p] = (term[p], 1.0) if gains[p] > 0 else (level[p], 0.0)
+    for k in range(count):
+        level[int(near[0, k])] += side * near[1, k]
+        share[int(near[0, k])] = near[2, k]
     for j in range(moves.size):
         row, move = gradient[j], moves[j]
         for p in range(level.size):
@@ -88,8 +98,8 @@ def _pay(payoff: Payoff, level: Floats, gradient: Floats, blurs: Floats) -> None
 def _fill(
     payoff: Payoff, outer: Floats, inner: Floats, moves: Floats, is_final: bool, work: Floats, out: Floats
 ) -> None:
-    """Term i at point (q, p) is outer[i, q] inner[i, p]. work is (d + 2, points in a line)."""
-    term, spare, gradient, sign, strike = work[0], work[1], work[2:], payoff.sign, payoff.strike
+    """Term i at point (q, p) is outer[i, q] inner[i, p]. work is (GRADIENT + d, points in a line)."""
+    term, spare, gradient, sign, strike = work[0], work[1], work[GRADIENT:], payoff.sign, payoff.strike
     for q in range(out.shape[0]):
         level = out[q]
         for i in range(outer.shape[0]):
@@ -97,7 +107,7 @@ def _fill(
             for p in range(level.size):
                 term[p] = scale * factors[p]
             if i and payoff.side != SUM:
-                _add_term(payoff, term, moves[i], level, gradient, spare)
+                _add_term(payoff.side, moves[i], level, work)
                 continue
             for p in range(level.size):
                 level[p] = level[p] + term[p] if i else term[p]
@@ -120,7 +130,7 @@ class Tabulated:
         self._outer = np.exp([linear_form(row[:cut], axes[:cut]).ravel() for row in exposures])
         self._inner = np.exp([linear_form(row[cut:], axes[cut:]).ravel() for row in exposures])
         self._moves = np.ascontiguousarray(exposures * blurs)
-        self._work = np.zeros((len(axes) + 2, self._inner.shape[1]))
+        self._work = np.zeros((GRADIENT + len(axes), self._inner.shape[1]))
 
     def __call__(self, payoff: Payoff, *, is_final: bool = True) -> Floats:
         """The payoff; or, if not final, the gain sign * (B - strike) from exercising."""
@@ -130,22 +140,25 @@ class Tabulated:
 
 
 @kernel
-def _add_squared_differences(values: Floats, stride: int, squares: Floats) -> None:
-    ahead, middle = values[2 * stride :], squares[stride:]
-    for p in range(ahead.size):
-        middle[p] += (ahead[p] - values[p]) ** 2
-
-
-@kernel
-def _add_positive_parts(gains: Floats, squares: Floats, blur: float, values: Floats) -> None:
+def _add_positive_parts(gains: Floats, strides: Integers, blur: float, work: Floats, values: Floats) -> None:
+    """Flat arrays, a stretch at a time. The first and last slices, on the box's faces, are left unsmoothed."""
+    edge, near = strides[0], work[1:]
     for p in range(values.size):
-        values[p] += _positive_part(gains[p], 0.5 * blur * math.sqrt(squares[p]) + SMALLEST_BLUR)
+        values[p] += max(gains[p], 0.0)
+    for start in range(edge, values.size - edge, STRETCH):
+        squares = work[0, : min(STRETCH, values.size - edge - start)]
+        for p in range(squares.size):
+            squares[p] = 0.0
+        for stride in strides:
+            ahead, behind = gains[start + stride :], gains[start - stride :]
+            for p in range(squares.size):
+                squares[p] += (0.5 * blur * (ahead[p] - behind[p])) ** 2
+        for k in range(_near_kink(gains[start : start + squares.size], squares, near)):
+            values[start + int(near[0, k])] += near[1, k]
 
 
 def exercise(values: Floats, gains: Floats, blur: float) -> None:
     """values = max(values, gains), blurred over so many cells. Differences wrap round the faces."""
     gains -= values
-    squares = np.zeros(values.size)
-    for axis in range(values.ndim):
-        _add_squared_differences(gains.reshape(-1), math.prod(values.shape[axis + 1 :]), squares)
-    _add_positive_parts(gains.reshape(-1), squares, blur, values.reshape(-1))
+    strides = np.array(values.strides) // values.itemsize
+    _add_positive_parts(gains.reshape(-1), strides, blur, np.empty((4, STRETCH)), values.reshape(-1))

@@ -11,7 +11,7 @@ import numpy as np
 from kernels.arrays import Floats
 
 CANDIDATES = 64
-SHARPNESS = 12  # the power of a normal's cosine with a grid direction
+SHARPNESS = 24  # the power of a normal's cosine with a grid direction
 DIAGONAL_WEIGHT = 0.1  # the blur damps diagonals far more than axes
 
 

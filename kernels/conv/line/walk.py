@@ -11,6 +11,7 @@ from kernels.levy.jumps import Jumps, NoJumps
 
 # Chernoff's exponents to try: multiples of 1 / deviation, and shares of the way to the strip's edge.
 BY_DEVIATION = 2.0 ** np.arange(-8, 4.5, 0.25)
+OUTRIGHT = 2.0 ** np.arange(-1, 6, 0.5)  # for rare jumps that dwarf the deviation
 BY_EDGE = 1 - 2.0 ** -np.arange(0.5, 10, 0.5)
 FREQUENCY_RATIO = 2.0**0.125
 FREQUENCIES = FREQUENCY_RATIO ** np.arange(200)
@@ -75,7 +76,7 @@ class Walk:
         With a `weight`, each such path counts exp(weight x) times.
         """
         edge = max(side * self.direction * (end - self.tilt) for end in self.jumps.strip) - weight
-        spare = np.concatenate([BY_DEVIATION / deviation, edge * BY_EDGE])
+        spare = np.concatenate([BY_DEVIATION / deviation, OUTRIGHT, edge * BY_EDGE])
         spare = spare[spare < edge]
         theta = spare + weight
         with np.errstate(all="ignore"):

@@ -12,10 +12,10 @@ PRICERS = (
     FourierIntegral,
     OneAssetDates,
     OneAssetAmerican,
-    reduced(OneAssetDates),
-    reduced(OneAssetAmerican),
     FullGrid,
     Combination,
     BasketAmerican,
+    reduced(OneAssetDates),
+    reduced(OneAssetAmerican),
     *asians.PRICERS,
 )

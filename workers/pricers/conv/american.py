@@ -13,6 +13,7 @@ from kernels.estimate import Estimate
 from schemas.times import SAME_TIME
 from workers.pricers import payoffs
 from workers.pricers.conv.european import one_plain_asset
+from workers.pricers.conv.frame import too_volatile
 from workers.pricers.conv.full_grid import FullGrid
 from workers.pricers.conv.grids import grid_seconds
 from workers.pricers.conv.ladder import Ladder, combined_greeks
@@ -26,6 +27,7 @@ ORDER_LEEWAY = 0.35
 # A step in which the drift outruns this share of the deviation jumps the layer where exercise is decided.
 RESOLVED_DRIFT = 0.5
 FASTEST_RATIO = 0.25
+USUAL_RUNGS, FIRST_EXTRAPOLATED = 5, 128  # for the cost alone: Bermudans, and the dates of the last
 LINEAR_GAP = 0.02  # the loss from waiting one step is this close to linear in it only inside the exercise region
 
 
@@ -174,8 +176,14 @@ class OneAssetAmerican(Extrapolated):
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
-        dates = min(max(0.3 * (task.market.spot / task.tolerance) ** 0.5, 64), cls.most_dates)
-        return one_plain_asset(task) or 2 * seconds_for(task, int(dates))
+        if objection := one_plain_asset(task) or too_volatile(task):
+            return objection
+        market, knots = task.market, np.array(task.market.knots(0.0, task.maturity))
+        changes = task.option.sign * np.diff([market.interest(knots), -market.yields[0](knots)])
+        if changes.min() >= 0:  # waiting costs nothing, so the first Bermudan is the answer
+            return seconds_for(task, cls.fewest_dates)
+        dates = min(max(0.25 * (market.spot / task.tolerance) ** 0.5, FIRST_EXTRAPOLATED), cls.most_dates)
+        return sum(seconds_for(task, int(dates) >> rung) for rung in range(USUAL_RUNGS))
 
 
 class BasketAmerican(Extrapolated):

@@ -48,7 +48,7 @@ class Combination(OnGrids):
         error = error_from_changes(self._changes(level, 0.0), *(RATIOS_OF_DIGITAL_CORNERS if is_step else RATIOS))
         # Sub-grids that are fine along every axis at once have only their share of the doublings.
         even = self._coarsest << level // self.basket.dimensions
-        return error + self._unseen_jump(2 * float(self.box[0].max()) / even)
+        return error + self._unseen(2 * float(self.box[0].max()) / even)
 
     def _last_level(self) -> int | None:
         return max((self.settings.points // self._coarsest).bit_length() - 1, 2) if self.settings.points else None

@@ -36,7 +36,8 @@ SPACING_RATIOS = (2.0, 1.41, 1.26, 1.2, 1.2, 1.2, 1.2)  # from one level to the 
 LEAST_BLUR, MOST_BLUR = 0.45, 0.9
 BLUR_GROWS_BELOW, BLUR_GROWTH = 0.6, 0.1  # a spacing, and cells for each factor e below it
 # The lowest and highest orders of the error in the spacing that are believed.
-ORDERS_OF_ONE_KINK, ORDERS_OF_CORNERS, ORDERS_OF_DIGITAL_CORNERS = (2.5, 5.0), (2.5, 3.3), (1.0, 2.3)
+ORDERS_OF_ONE_KINK, ORDERS_OF_CORNERS = (2.5, 5.0), (2.5, 3.3)
+ORDERS_OF_ONE_STEP, ORDERS_OF_DIGITAL_CORNERS = (2.0, 4.0), (1.0, 2.3)
 ORDERS_UNRESOLVED = (1.0, 2.0)
 NEIGHBOURHOOD = 0.15  # in deviations of one step
 
@@ -70,14 +71,15 @@ class FullGrid(OnGrids):
 
     def _error(self, level: int) -> float:
         basket, spacing = self.basket, float(self._grid(level).spacings.max())
-        orders = ORDERS_OF_ONE_KINK
+        is_digital = self.task.option.type == "digital"
+        orders = ORDERS_OF_ONE_STEP if is_digital else ORDERS_OF_ONE_KINK
         if basket.has_corners:
-            orders = ORDERS_OF_DIGITAL_CORNERS if self.task.option.type == "digital" else ORDERS_OF_CORNERS
+            orders = ORDERS_OF_DIGITAL_CORNERS if is_digital else ORDERS_OF_CORNERS
         if spacing > RESOLVED * basket.narrowest[0]:  # an early first date, or jumps that dwarf the diffusion
             orders = ORDERS_UNRESOLVED
         changes = self._changes(level, NEIGHBOURHOOD / math.sqrt(len(basket.times)))
         ratios = (self._spacing_ratio**-order for order in orders)
-        return error_from_changes(changes, *ratios) + self._unseen_jump(spacing)
+        return error_from_changes(changes, *ratios) + self._unseen(spacing)
 
     def _last_level(self) -> int | None:
         return 2 if self.settings.points else None

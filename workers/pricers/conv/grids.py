@@ -23,6 +23,7 @@ BOX_SHARE = 0.15  # of the tolerance, for paths that leave the box
 LOOSEST_BOX, TIGHTEST_BOX = 1e-3, 1e-14  # of the payoff's size
 GREEKS_BOX = 1e-8
 ROUNDING_ULPS = 50.0
+KINK_ERROR = 0.15  # the most that a blurred kink is off at one point, in its rise over a cell
 RESOLVED = 1.5  # the widest spacing that resolves a normal density, in its deviations
 BYTES_PER_POINT = 48
 MOST_POINTS_AT_ONCE = 2**24  # a larger transform could not be stopped in time
@@ -89,11 +90,14 @@ class OnGrids(Pricer[Aggregated]):
         moves, d = np.diff([self._own(k) for k in range(level + 1)], axis=0), self.basket.dimensions
         return (np.abs(moves[:, 0]) + radius * np.linalg.norm(moves[:, 1 : 1 + d], axis=1)).tolist()
 
-    def _unseen_jump(self, spacing: float) -> float:
-        """Where a digital's step is blurred wider than the no-jump density, no level shows which side that is on."""
+    def _unseen(self, spacing: float) -> float:
+        """Where the blur is wider than the no-jump density, no level shows which side of a kink or step that is on."""
         deviation, chance = self.basket.narrowest
-        is_hidden = self.task.option.type == "digital" and self.basket.intensity and spacing > RESOLVED * deviation
-        return chance * abs(self.basket.payoff(self.task.maturity).cash) if is_hidden else 0.0
+        if not self.basket.intensity or spacing <= RESOLVED * deviation:
+            return 0.0
+        payoff = self.basket.payoff(self.task.maturity)
+        slope = float(np.abs(payoff.terms) @ np.linalg.norm(payoff.exposures, axis=1))
+        return chance * (abs(payoff.cash) + KINK_ERROR * abs(payoff.gearing) * slope * spacing)
 
     def estimates(self) -> Iterator[Estimate]:
         self._own = cache(lambda level: self._solve(self.basket, level))

@@ -16,6 +16,7 @@ from schemas.methods import Conv
 from schemas.options import Barrier, CallOrPut, Lookback, Monitored
 from workers.pricers.conv import recursions
 from workers.pricers.conv.european import one_plain_asset
+from workers.pricers.conv.frame import too_volatile
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.processes import LEVY_MODELS
 
@@ -27,9 +28,11 @@ MOST_DOUBLINGS = 13
 BYTES_PER_TERM = 700
 SLOWEST_RATIO, FASTEST_RATIO = 0.5, 0.25  # of the error, as the terms double
 RESOLVED = 1e-6  # of the largest value: a series bound below this needs no filter
-SECONDS = 4e-4
-SECONDS_PER_TERM = 3e-8  # on one date
-TERMS_PER_ROOT_DATE = 40
+SECONDS, SECONDS_PER_DIVIDEND = 8e-4, 8e-4
+SECONDS_PER_TERM = 5e-8  # on one date
+TERMS_PER_ROOT_DATE = 30
+# Jumps and dividends widen the domain, and with no diffusion short steps need many more terms.
+JUMPS_EFFORT, PURE_JUMPS_EFFORT, DIVIDENDS_EFFORT = 8.0, 20.0, 4.0
 
 
 def _programme(task: Task[Any]) -> recursions.Programme:
@@ -39,8 +42,13 @@ def _programme(task: Task[Any]) -> recursions.Programme:
 
 
 def seconds_for(task: Task[Any], dates: int) -> float:
-    is_rough = not task.market.variances[0](task.maturity)  # with no diffusion, short steps need many terms
-    return SECONDS + SECONDS_PER_TERM * TERMS_PER_ROOT_DATE * dates**1.5 * (20 if is_rough else 2)
+    market, maturity = task.market, task.maturity
+    effort = 1.0 if not market.model.variance_beyond_diffusion(maturity, 0) else JUMPS_EFFORT
+    if not market.variances[0](maturity):
+        effort = PURE_JUMPS_EFFORT
+    dividends = len(market.dividends(maturity))
+    on_dates = SECONDS_PER_TERM * TERMS_PER_ROOT_DATE * (dates + dividends) ** 1.5 * effort
+    return SECONDS + on_dates * (DIVIDENDS_EFFORT if dividends else 1.0) + SECONDS_PER_DIVIDEND * dividends
 
 
 class _Level(NamedTuple):
@@ -66,7 +74,7 @@ class OneAssetDates(Pricer[CallOrPut]):
         if isinstance(option, Lookback) and has_dividends:
             return Objection("model.dividends", "does not price a lookback with cash dividends")
         dates = option.schedule if isinstance(option.schedule, int) else len(option.times)
-        return one_plain_asset(task) or SECONDS + seconds_for(task, dates + 1) * (4 if has_dividends else 1)
+        return one_plain_asset(task) or too_volatile(task) or seconds_for(task, dates + 1)
 
     def _prepare(self) -> None:
         self.programme = _programme(self.task)

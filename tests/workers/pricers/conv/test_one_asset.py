@@ -65,7 +65,7 @@ def test_the_error_covers_the_truth(family, draws):
     ("option", "fields", "dividends"),
     [
         ("European vanilla", {}, False),
-        ("digital", {"pays": "asset"}, True),
+        ("digital", {"pays": "asset", "strike": 115}, True),
         ("Bermudan vanilla", {"exercise_dates": QUARTERS}, True),
         ("American vanilla", {"right": "call"}, True),
         ("discrete barrier", {"monitoring": QUARTERS, "knock": "in", "upper": 130, "rebate": 2}, False),

@@ -16,7 +16,7 @@ from kernels.convergence import error_from_differences
 from kernels.estimate import EPSILON, Estimate
 from schemas.examples import example
 from workers.pricers.conv.asians.fixings import Fixings, OnFixings
-from workers.pricers.conv.frame import Frame, events_of
+from workers.pricers.conv.frame import Frame, events_of, too_volatile
 from workers.pricers.interface import LevelUnavailableError, Objection, SpotGreeks, Task
 
 POINTS = (48, 72, 108, 160, 240, 360, 540, 800, 1200, 1800)  # along each axis, by level
@@ -81,7 +81,7 @@ class AsianWithDividends(OnFixings):
     def cost_of(cls, task: Task[Any], fixings: int) -> float | Objection:
         if not (dividends := task.market.dividends(task.maturity)):
             return Objection("model.dividends", "needs a grid in two dimensions only for cash dividends")
-        return SECONDS_PER_EVENT * (fixings + len(dividends))
+        return too_volatile(task) or SECONDS_PER_EVENT * (fixings + len(dividends))
 
     def _lay_out(self, contract: _Contract) -> float:
         """Sets the domain, and returns what leaving it can cost."""

@@ -98,7 +98,7 @@ class OnFixings(Pricer[Any]):
     def cost(cls, task: Task[Any]) -> float | Objection:
         schedule = task.option.fixings
         if schedule in ("continuous", []):
-            return Objection("option.fixings", "needs fixings that are still to come")
+            return one_plain_asset(task) or Objection("option.fixings", "needs fixings that are still to come")
         return one_plain_asset(task) or cls.cost_of(task, schedule if isinstance(schedule, int) else len(schedule))
 
     @classmethod
