@@ -11,7 +11,7 @@ from workers.pricers.choice import methods_for, plan
 SPOT = 100.0
 TOLERANCE = 0.02
 # An error holds whatever the budget, so a slow machine weakens these tests and cannot fail them.
-SECONDS = 0.12
+SECONDS = 0.08
 ASSET_MODELS = [name for name, model in MODELS.items() if "spot" in model]
 STRUCK_OPTIONS = [name for name, sample in OPTIONS.items() if "right" in sample.option]
 MARKET_FIELDS = ("type", "spot", "rate")

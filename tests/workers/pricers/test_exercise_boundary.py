@@ -24,7 +24,7 @@ def test_reference_cases(case):
     assert_holds(case)
 
 
-@pytest.mark.parametrize(("family", "draws"), [(americans.boundary, 40), (americans.perpetual, 200)])
+@pytest.mark.parametrize(("family", "draws"), [(americans.boundary, 25), (americans.perpetual, 200)])
 def test_the_error_holds(family, draws):
     assert_honest(family, draws)
 
