@@ -119,7 +119,7 @@ def european_option(rng, maturity, deviation):
 def lognormal_volatility(rng):
     maturity, volatility = log_uniform(rng, 0.01, 8), rng.uniform(0.08, 0.6)
     model = {"type": "lognormal_volatility", "spot": 100, "volatility": volatility, **rates(rng)}
-    model |= {"vol_of_vol": min(rng.uniform(0.05, 0.9) / np.sqrt(maturity), 3), "rho": -rng.uniform(0, 0.9)}
+    model |= {"vol_of_vol": min(rng.uniform(0.05, 1.2) / np.sqrt(maturity), 3), "rho": -rng.uniform(0, 0.9)}
     model["volatility_drift"] = pick(rng, 0, rng.uniform(-0.3, 0.3) / max(maturity, 1))
     deviation, wobble = volatility * np.sqrt(maturity), model["vol_of_vol"] * np.sqrt(maturity)
     option = european_option(rng, maturity, deviation)

@@ -32,6 +32,13 @@ def even_points(rng):
     return Draw(request | {"method": method, "tolerance": tolerance, "max_seconds": 0.3}, truth, uncertainty)
 
 
+def formula(rng):
+    """Continuous barriers and lookbacks under Black-Scholes."""
+    request, truth, uncertainty = pick(rng, formulas.barrier, formulas.lookback)(rng)
+    request = _sampled(rng, request, truth, uncertainty).request
+    return Draw(request | {"tolerance": request["tolerance"] * request["model"]["spot"] / 100}, truth, uncertainty)
+
+
 def _levy(rng, *kinds):
     """A model, and log E exp(z X) over one year for its log return less the carry."""
     kind, volatility, intensity = pick(rng, *kinds), rng.uniform(0.1, 0.4), log_uniform(rng, 0.2, 10)
@@ -192,4 +199,4 @@ def continuous_levy(rng):
     return _sampled(rng, {"option": option, "model": model}, truth, 300 * abs(fine - coarse) + 1e-4)
 
 
-FAMILIES = (lognormal, even_points, levy, random_volatility, continuous_heston, continuous_levy)
+FAMILIES = (lognormal, even_points, formula, levy, random_volatility, continuous_heston, continuous_levy)

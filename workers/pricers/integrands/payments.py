@@ -1,10 +1,12 @@
 """What any option with European exercise pays along simulated paths, in today's money."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.paths.crossing import bridge_survival
 from kernels.paths.survival import LARGEST_LOG, SMALLEST
 from schemas.options import Aggregated, Asian, Barrier, Digital, Lookback, Weighted
 from workers.pricers import payoffs
@@ -38,6 +40,7 @@ class Between(NamedTuple):
 
     extremes: Floats | None = None  # the highest or lowest log return since the step's start
     variances: Floats | None = None  # of a Brownian bridge between the step's ends
+    middles: Floats | None = None  # the log return to that bridge's middle, where it is drawn
 
 
 class PathPayoff:
@@ -134,18 +137,18 @@ class PathPayoff:
         at_ends = ((after > lower) & (after < upper)).astype(np.float64)
         if not self.is_continuous:
             return np.ones(after.shape), np.where(self.steps.dates[:, None] > 0, at_ends, 1.0)
-        starts, ends = (np.log(np.maximum(side[0], SMALLEST)) for side in (self._starts(prices), prices.before))
-        during = np.ones(after.shape)
-        for level, side in ((option.lower, -1), (option.upper, 1)):
-            if level is None:
-                continue
-            room = np.maximum(side * (np.log(level) - starts), 0.0)
-            if between.variances is None:
-                during *= room > side * np.asarray(between.extremes)
-            else:  # the reflection principle; crossing both barriers in one step is part of the steps' bias
-                gaps = room * np.maximum(side * (np.log(level) - ends), 0.0)
-                during *= -np.expm1(-2 * gaps / (between.variances + SMALLEST**0.5))
-        return during, at_ends
+        # Distances count inwards from one barrier.
+        level, side = (lower, 1) if option.lower else (upper, -1)
+        starts, ends = (
+            side * np.log(np.maximum(at[0], SMALLEST) / level) for at in (self._starts(prices), prices.before)
+        )
+        if between.variances is None:
+            return (starts + side * np.asarray(between.extremes) > 0).astype(np.float64), at_ends
+        width = math.log(upper / lower) if option.lower else math.inf
+        if between.middles is None:
+            return bridge_survival(starts, ends, between.variances, width), at_ends
+        middles, halves = starts + side * between.middles, 0.5 * between.variances
+        return bridge_survival(starts, middles, halves, width) * bridge_survival(middles, ends, halves, width), at_ends
 
     def _barrier(self, option: Barrier, prices: Prices, between: Between) -> Floats:
         during, at_ends = self._survivals(option, prices, between)

@@ -13,7 +13,7 @@ from workers.pricers.integrands.timeline import is_continuous
 from workers.pricers.interface import Objection, SpotGreeks, Task
 from workers.pricers.sampling.costs import sampling_seconds
 from workers.pricers.sampling.multilevel import FIRST_DEPTHS, Multilevel, Scheme
-from workers.pricers.sampling.replicates import NO_BOUND
+from workers.pricers.sampling.replicates import NO_BOUND, Pseudorandom
 from workers.pricers.sampling.stepping import MOST_NUMBERS, Stepping, fewest_steps, is_exact
 from workers.pricers.sampling.sticks import Sticks, sticks_serve
 
@@ -46,7 +46,7 @@ class SobolPaths(Multilevel[CallOrPut]):
                 f"option.{option.schedule_field or 'type'}", f"takes at most {MOST_NUMBERS} for assets times steps"
             )
         return sampling_seconds(
-            task, SECONDS_PER_STEP * (most * market.assets + 3), 0.8, is_random=cls.method == "monte_carlo"
+            task, SECONDS_PER_STEP * (most * market.assets + 3), 0.65, is_random=cls.method == "monte_carlo"
         )
 
     def new_scheme(self) -> Scheme:
@@ -78,6 +78,5 @@ class SobolPaths(Multilevel[CallOrPut]):
         return NO_BOUND
 
 
-class RandomPaths(SobolPaths):
-    method = "monte_carlo"
-    examples = ()
+class RandomPaths(Pseudorandom[CallOrPut], SobolPaths):
+    pass

@@ -143,3 +143,16 @@ class Sampler(Pricer[Priced]):
         """Each level has its own scrambling, so that two levels do not share an error."""
         integrand = self.integrand(task)
         return self.mean_of(integrand, self.greek_span(integrand, level), level)
+
+
+class Pseudorandom(Sampler[Priced]):
+    """The `monte_carlo` twin of a sampler on low-discrepancy points."""
+
+    method = "monte_carlo"
+    examples: ClassVar[tuple[dict[str, Any], ...]] = ()
+
+    def estimates(self) -> Iterator[Estimate]:
+        if self.task.method.type == "auto":  # its twin does better, and a trial of both would only lose time
+            self.limit = "it is left to quasi_monte_carlo"
+            return iter(())
+        return super().estimates()

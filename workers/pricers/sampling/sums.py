@@ -19,7 +19,7 @@ from workers.pricers.integrands.mortgage import pool_of, pool_value, rate_greeks
 from workers.pricers.integrands.timeline import is_continuous
 from workers.pricers.interface import LevelUnavailableError, Objection, SpotGreeks, Task
 from workers.pricers.sampling.costs import sampling_seconds
-from workers.pricers.sampling.replicates import NO_BOUND, Integrand, Sampler
+from workers.pricers.sampling.replicates import NO_BOUND, Integrand, Pseudorandom, Sampler
 
 SECONDS_PER_TERM = 4e-8
 SECONDS_PER_PAIR = 5e-11  # of terms
@@ -114,9 +114,8 @@ class SobolSum(Sampler[CallOrPut]):
         return NO_BOUND if self._by_level and self.sum.smoothed.dimensions else None
 
 
-class RandomSum(SobolSum):
-    method = "monte_carlo"
-    examples = ()
+class RandomSum(Pseudorandom[CallOrPut], SobolSum):
+    pass
 
 
 class SobolPool(Sampler[Cmo]):
@@ -143,5 +142,5 @@ class SobolPool(Sampler[Cmo]):
         return NO_BOUND
 
 
-class RandomPool(SobolPool):
-    method = "monte_carlo"
+class RandomPool(Pseudorandom[Cmo], SobolPool):
+    pass

@@ -19,7 +19,7 @@ from workers.pricers.sparse_grid.integrals import BumpedIntegral, Integral
 from workers.pricers.sparse_grid.pricer import OnGrid
 
 SMOOTH_BELOW = 0.4  # the integrand's roughness
-CHANGE_PER_STEP = 0.5  # at most, in the fewest steps: of the log volatility's variance, or of its mean
+CHANGE_PER_STEP = 2.0  # at most, in the fewest steps: of the log volatility's variance, or of its mean
 MOST_STEPS = 256
 LARGEST_CHANGE = 8.0
 LOWEST_RHO = -0.99  # below it, the formula leaves a kink
@@ -48,6 +48,7 @@ def _roughness(task: Task[Any]) -> float:
 class VolatilityOnGrid(OnGrid[CallOrPut]):
     options = ("vanilla", "digital")
     models = ("lognormal_volatility",)
+    best_path = "brownian_bridge"
     examples = (
         {
             "option": {"type": "vanilla", "right": "call", "strike": 100, "maturity": 1},
@@ -63,7 +64,7 @@ class VolatilityOnGrid(OnGrid[CallOrPut]):
             return Objection("model.rho", f"needs rho of at least {LOWEST_RHO:g}")
         if _change(task) > LARGEST_CHANGE:
             return Objection("model.vol_of_vol", "would need too many time steps for so restless a volatility")
-        return SECONDS * (1 + _change(task)) ** 2
+        return SECONDS * (1 + 10 * _change(task)) ** 2
 
     def integral(self, settings: SparseGrid) -> Integral:
         fewest = max(math.ceil(_change(self.task) / CHANGE_PER_STEP), 1)

@@ -1,0 +1,30 @@
+"""What a Brownian bridge does between its ends, by the reflection principle."""
+
+import numpy as np
+
+from kernels.arrays import Floats
+
+IMAGES = 2  # pairs on each side; the next is below exp(-8 width^2 / variance)
+SMALLEST_VARIANCE = 1e-150
+LARGEST_EXPONENT = 60.0  # nothing beyond it counts, and an exponential that underflows is slow
+
+
+def bridge_extremes(side: float, ends: Floats, variances: Floats, uniforms: Floats) -> Floats:
+    """The highest (side 1) or lowest point of bridges from 0."""
+    return 0.5 * (ends + side * np.sqrt(ends * ends - 2 * variances * np.log(uniforms)))
+
+
+def bridge_survival(starts: Floats, ends: Floats, variances: Floats, width: float) -> Floats:
+    """The chance of staying between 0 and the width, which may be infinite."""
+    starts, ends, steepness = np.clip(starts, 0, width), np.clip(ends, 0, width), 2 / (variances + SMALLEST_VARIANCE)
+
+    def image(product: Floats) -> Floats:
+        return np.exp(-np.minimum(steepness * product, LARGEST_EXPONENT))
+
+    chance = 1 - image(starts * ends)
+    if width == np.inf:
+        return chance
+    for shift in width * np.arange(1, IMAGES + 1):
+        chance += image(shift * (shift + ends - starts)) - image((shift + starts) * (shift + ends))
+        chance += image(shift * (shift - ends + starts)) - image((shift - starts) * (shift - ends))
+    return np.where((np.minimum(starts, ends) > 0) & (np.maximum(starts, ends) < width), np.maximum(chance, 0.0), 0.0)
