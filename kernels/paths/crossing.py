@@ -28,3 +28,11 @@ def bridge_survival(starts: Floats, ends: Floats, variances: Floats, width: floa
         chance += image(shift * (shift + ends - starts)) - image((shift + starts) * (shift + ends))
         chance += image(shift * (shift - ends + starts)) - image((shift - starts) * (shift - ends))
     return np.where((np.minimum(starts, ends) > 0) & (np.maximum(starts, ends) < width), np.maximum(chance, 0.0), 0.0)
+
+
+def leaning(variances: Floats, leans: Floats, distances: Floats) -> Floats:
+    """A bridge's variance on its way to a level, where the variance grows by `leans` for each unit of log price.
+
+    `distances` add up the signed ways from both ends. This takes the leading term out of the steps' bias.
+    """
+    return np.maximum(variances + 0.25 * leans * distances, 0.25 * variances)

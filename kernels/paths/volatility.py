@@ -27,6 +27,10 @@ class LognormalPaths(NamedTuple):
     vol_of_vol: float
     rho: float
 
+    def leans(self, lengths: Floats, integrals: Floats) -> Floats:
+        """How far a step's I moves with the log price."""
+        return 2 * self.rho * self.vol_of_vol * np.sqrt(lengths[:, None] * integrals)
+
     def moves(self, lengths: Floats, normals: Floats) -> tuple[Moves, Floats]:
         """Also returns I. The trapezoid rule is a symmetric splitting, so its error is even in the step.
 
@@ -58,6 +62,9 @@ class HestonPaths(NamedTuple):
     theta: float
     sigma: float
     rho: float
+
+    def leans(self, lengths: Floats, integrals: Floats) -> Floats:
+        return self.rho * self.sigma * lengths[:, None]
 
     def moves(self, lengths: Floats, normals: Floats) -> tuple[Moves, Floats]:
         """Also returns I. The variance follows Andersen's (2008) quadratic-exponential scheme."""

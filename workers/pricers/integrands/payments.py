@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.paths.crossing import bridge_survival
+from kernels.paths.crossing import bridge_survival, leaning
 from kernels.paths.survival import LARGEST_LOG, SMALLEST
 from schemas.options import Aggregated, Asian, Barrier, Digital, Lookback, Weighted
 from workers.pricers import payoffs
@@ -41,6 +41,7 @@ class Between(NamedTuple):
     extremes: Floats | None = None  # the highest or lowest log return since the step's start
     variances: Floats | None = None  # of a Brownian bridge between the step's ends
     middles: Floats | None = None  # the log return to that bridge's middle, where it is drawn
+    leans: Floats | None = None  # how its variance grows with the log price
 
 
 class PathPayoff:
@@ -145,6 +146,10 @@ class PathPayoff:
         if between.variances is None:
             return (starts + side * np.asarray(between.extremes) > 0).astype(np.float64), at_ends
         width = math.log(upper / lower) if option.lower else math.inf
+        if between.leans is not None:
+            nearest = np.where(starts + ends < width, 0.0, 2 * width)
+            variances = leaning(between.variances, between.leans, side * (nearest - starts - ends))
+            return bridge_survival(starts, ends, variances, width), at_ends
         if between.middles is None:
             return bridge_survival(starts, ends, between.variances, width), at_ends
         middles, halves = starts + side * between.middles, 0.5 * between.variances

@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.arrays import Floats, Integers
 from kernels.paths.construction import Construction
-from kernels.paths.crossing import bridge_extremes
+from kernels.paths.crossing import bridge_extremes, leaning
 from kernels.paths.survival import Moves
 from kernels.sampling.points import normals
 from schemas.models import Merton
@@ -40,6 +40,7 @@ class _Sample(NamedTuple):
 
     moves: Moves
     bridges: Floats  # the variance of each step's continuous part
+    leans: Floats | None = None  # how that grows with the log price
 
 
 def _pairs(values: Floats) -> Floats:
@@ -50,6 +51,13 @@ def _by_knot(values: Floats, splits: Integers) -> Floats:
     if splits.min() == splits.max():
         return values.reshape(splits.size, -1, values.shape[1]).sum(axis=1)
     return np.array([period.sum(axis=0) for period in np.split(values, np.cumsum(splits)[:-1])])
+
+
+def _merged(fine: _Sample, own: Floats) -> tuple[Floats, Floats]:
+    """Two steps' normal variables turn into one for the long step, and an independent one for its middle."""
+    deviations = np.sqrt(fine.moves.variances) + SMALLEST_DEVIATION
+    whole = np.sqrt(_pairs(deviations * deviations))
+    return _pairs(deviations * own) / whole, (deviations[1::2] * own[::2] - deviations[::2] * own[1::2]) / whole
 
 
 class Simulation:
@@ -91,7 +99,11 @@ class Simulation:
             coarse = self._given_volatility(COARSE, _pairs(swings) / math.sqrt(2))
         if not self._is_continuous:
             return value - self._value(COARSE, coarse, own, uniforms)
-        return value - self._coupled_value(coarse, *self._merged(fine, own, swings), uniforms)
+        merged, middle = _merged(fine, own)
+        if swings is None:
+            return value - self._coupled_value(coarse, merged, middle, uniforms)
+        lowest = np.minimum(uniforms[::2], uniforms[1::2])
+        return value - self._value(COARSE, coarse, merged, lowest * (2 - lowest))
 
     def _levy(self, uniforms: list[Floats], points: Floats) -> _Sample:
         lengths = self._steps[FINE].lengths[:, None]
@@ -106,29 +118,28 @@ class Simulation:
         assert self._volatility is not None
         (means, variances), integrals = self._volatility.moves(self._steps[grain].lengths, swings)
         means += self._diffusion[grain].means.T
-        return _Sample(Moves(means, variances), integrals)
+        return _Sample(
+            Moves(means, variances),
+            integrals,
+            self._volatility.leans(self._steps[grain].lengths, integrals) if self._is_continuous else None,
+        )
 
     def _value(self, grain: int, sample: _Sample, own: Floats, uniforms: Floats) -> Floats:
-        moves, between = sample.moves, Between(variances=sample.bridges)
+        moves, between = sample.moves, Between(variances=sample.bridges, leans=sample.leans)
         if not self._is_continuous:
             moves = Moves(*(_by_knot(totals, self._depth.splits >> grain) for totals in moves))
         if self._smoothed:
             return self._smoothed.witnessed(moves, own)
         returns = moves.means + np.sqrt(moves.variances) * own
         if uniforms.size:
-            between = Between(extremes=bridge_extremes(self._task.option.side, returns, sample.bridges, uniforms))
+            side = self._task.option.side
+            extremes = bridge_extremes(side, returns, sample.bridges, uniforms)
+            if sample.leans is not None:
+                extremes = bridge_extremes(
+                    side, returns, leaning(sample.bridges, sample.leans, 2 * extremes - returns), uniforms
+                )
+            between = Between(extremes=extremes)
         return self._payoffs[grain](returns[None], between)
-
-    def _merged(self, fine: _Sample, own: Floats, swings: Floats | None) -> tuple[Floats, Floats]:
-        """Two steps' normal variables turn into one for the long step, and an independent one for its middle."""
-        deviations = np.sqrt(fine.moves.variances) + SMALLEST_DEVIATION
-        whole = np.sqrt(_pairs(deviations * deviations))
-        merged = _pairs(deviations * own) / whole
-        middle = (deviations[1::2] * own[::2] - deviations[::2] * own[1::2]) / whole
-        if self._volatility and swings is not None:
-            rho = self._volatility.rho
-            middle = math.sqrt(1 - rho**2) * middle + rho / math.sqrt(2) * (swings[::2] - swings[1::2])
-        return merged, middle
 
     def _coupled_value(self, coarse: _Sample, own: Floats, middle: Floats, uniforms: Floats) -> Floats:
         """A bridge over a long step is two over its halves, which then stay close to the short steps' bridges."""
