@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from kernels.arrays import Floats
 from kernels.sampling.quantiles import quantiles
-from kernels.sampling.sobol import ScrambledSobol
+from kernels.sampling.sobol import ScrambledSobol, scipy_qmc
 
 Sequence = Literal["random", "sobol", "halton"]
 # Later coordinates are pseudo-random: they would gain nothing. Halton's bases are soon too large to cycle through.
@@ -17,9 +17,7 @@ EDGE = 2.0**-53  # keeps a point off the cube's faces, where quantiles are infin
 
 
 def _halton(dimensions: int, start: int, generator: Generator) -> Callable[[int, Floats], None]:
-    from scipy.stats import qmc  # slow to import
-
-    engine = qmc.Halton(dimensions, rng=generator)
+    engine = scipy_qmc().Halton(dimensions, rng=generator)
     engine.num_generated = start  # its fast_forward would hold all the skipped points in memory
 
     def fill(_: int, points: Floats) -> None:

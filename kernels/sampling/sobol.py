@@ -5,12 +5,13 @@ earlier ones. Replicates that are pure functions of their position need both to 
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from kernels.arrays import Floats, Integers
-from kernels.compiling import kernel
+from kernels.compiling import kernel, off_the_clock
 
 BITS = 32  # of a direction number, and of a point's position
 DIGITS = 52  # of a scrambled coordinate
@@ -18,11 +19,16 @@ FEWEST_DIMENSIONS = 256  # whose direction numbers are made at once
 
 
 @cache
+def scipy_qmc() -> Any:
+    with off_the_clock():
+        from scipy.stats import qmc
+    return qmc
+
+
+@cache
 def direction_numbers(dimensions: int) -> Integers:
     """(dimensions, BITS), those of Joe and Kuo."""
-    from scipy.stats import qmc  # slow to import
-
-    return np.array(vars(qmc.Sobol(dimensions, scramble=False, bits=BITS))["_sv"], np.int64)
+    return np.array(vars(scipy_qmc().Sobol(dimensions, scramble=False, bits=BITS))["_sv"], np.int64)
 
 
 @kernel

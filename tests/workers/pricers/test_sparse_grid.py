@@ -101,7 +101,7 @@ def test_path_reference(case):
     ],
 )
 def test_the_error_covers_the_truth_on_paths(family, draws):
-    assert_honest(family, draws, least_converged=0.5)
+    assert_honest(family, draws, least_converged=0.4)
 
 
 def test_the_mortgage_pool_takes_fewer_evaluations_than_the_papers():

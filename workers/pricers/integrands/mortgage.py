@@ -15,7 +15,7 @@ from workers.pricers.interface import SpotGreeks, Task
 BEST_PATH = "principal_components"
 RATE_BUMPS = (2e-3, 4e-3)  # levels alternate, so that their agreement also rules out a bump too wide
 SHORT_POOL = {
-    "option": {"type": "cmo", "months": 12, "payment": 1, "prepayment": [0.01, -0.005, 10, 0.5]},
+    "option": {"type": "cmo", "months": 48, "payment": 1, "prepayment": [0.01, -0.005, 10, 0.5]},
     "model": {"type": "mortgage_rate", "initial_rate": 0.007, "volatility": 0.02},
 }
 

@@ -12,7 +12,7 @@ from kernels.estimate import EPSILON, Estimate
 from kernels.sampling.interpolant import Interpolant
 from kernels.sampling.points import Sequence, uniforms
 from kernels.sampling.tally import Tally, batch_sums
-from schemas.methods import MonteCarlo, QuasiMonteCarlo, Sampling
+from schemas.methods import Auto, MonteCarlo, QuasiMonteCarlo, Sampling
 from workers.pricers.control import PartKey
 from workers.pricers.interface import LevelUnavailableError, Priced, Pricer, Task
 
@@ -152,7 +152,7 @@ class Pseudorandom(Sampler[Priced]):
     examples: ClassVar[tuple[dict[str, Any], ...]] = ()
 
     def estimates(self) -> Iterator[Estimate]:
-        if self.task.method.type == "auto":  # its twin does better, and a trial of both would only lose time
+        if isinstance(self.task.method, Auto):  # its twin does better, and a trial of both would only lose time
             self.limit = "it is left to quasi_monte_carlo"
             return iter(())
         return super().estimates()

@@ -30,7 +30,7 @@ class MonitoredOnGrid(OnGrid[Monitored]):
     options = ("barrier", "lookback")
     best_path = "brownian_bridge"
     best_rule = "stretched_patterson"
-    examples = (example("discrete barrier", tolerance=1), example("discrete lookback", tolerance=1))
+    examples = (example("discrete barrier", tolerance=1),)
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:

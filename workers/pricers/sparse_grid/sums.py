@@ -27,6 +27,9 @@ SECONDS_PER_TERM = 4e-8  # at one point
 SECONDS_PER_CUBE = 3e-10  # of the terms, to rotate them
 VARIANCE_PER_STEP = 0.5  # at most, in the fewest steps of a continuous average; likewise the carry
 CONTINUOUS_DATES = 30  # a continuous average costs about as much as this many
+# A sum that may cross the strike more than once.
+SPREAD = {"type": "basket", "right": "call", "strike": 5, "maturity": 1, "weights": [1, 1, -2]}
+OPPOSED = {"type": "black_scholes", "spot": [100] * 3, "loadings": [[0.9, 0.1], [-0.7, 0.1], [0.1, 0.1]]}
 
 
 class SumIntegral(Integral):
@@ -80,6 +83,7 @@ class LognormalSum(OnGrid[CallOrPut]):
     options = ("vanilla", "basket", "digital", "asian")
     examples = (
         example("arithmetic basket", greeks=["delta"], tolerance=1e-12),
+        {"option": SPREAD, "model": OPPOSED, "tolerance": 1},
         example("geometric Asian", method={"type": "sparse_grid", "path": "brownian_bridge"}),
     )
 
