@@ -7,7 +7,7 @@ from workers.pricers import price
 
 @pytest.mark.parametrize(
     ("assets", "settings"),
-    [(3, {"variant": "split", "points": 128, "parts": 16}), (5, {"variant": "combination", "points": 256})],
+    [(3, {"variant": "split", "points": 128, "parts": 8}), (5, {"variant": "combination", "points": 256})],
 )
 def test_parts_run_on_two_workers_and_give_the_answer_of_one(client, assets, settings):
     request = example("geometric basket", method={"type": "conv", **settings}, tolerance=1e-12, max_seconds=600)

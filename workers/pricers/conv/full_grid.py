@@ -77,9 +77,11 @@ class FullGrid(OnGrids):
             orders = ORDERS_OF_DIGITAL_CORNERS if is_digital else ORDERS_OF_CORNERS
         if spacing > RESOLVED * basket.narrowest[0]:  # an early first date, or jumps that dwarf the diffusion
             orders = ORDERS_UNRESOLVED
-        changes = self._changes(level, NEIGHBOURHOOD / math.sqrt(len(basket.times)))
-        ratios = (self._spacing_ratio**-order for order in orders)
-        return error_from_changes(changes, *ratios) + self._unseen(spacing)
+        slowest, fastest = (self._spacing_ratio**-order for order in orders)
+        # The gradient is noisy on the coarsest grids, so its changes are forgotten sooner than the value's.
+        nearby = self._changes(level, NEIGHBOURHOOD / math.sqrt(len(basket.times)))[-2:]
+        errors = (error_from_changes(changes, slowest, fastest) for changes in (nearby, self._changes(level, 0.0)))
+        return max(errors) + self._unseen(spacing)
 
     def _last_level(self) -> int | None:
         return 2 if self.settings.points else None

@@ -19,7 +19,7 @@ from workers.pricers.conv.baskets import GridBasket
 from workers.pricers.interface import LevelUnavailableError, Pricer, SpotGreeks, Task
 
 MOST_ASSETS = 7
-BOX_SHARE = 0.15  # of the tolerance, for paths that leave the box
+BOX_SHARE = 0.1  # of the tolerance, for paths that leave the box
 LOOSEST_BOX, TIGHTEST_BOX = 1e-3, 1e-14  # of the payoff's size
 GREEKS_BOX = 1e-8
 ROUNDING_ULPS = 50.0

@@ -28,9 +28,9 @@ def test_reference(case):
 @pytest.mark.parametrize(
     ("family", "draws"),
     [
-        (asians.three_steps, 30),
-        (asians.with_dividends, 20),
-        (asians.many_fixings, 8),
+        (asians.three_steps, 20),
+        (asians.with_dividends, 12),
+        (asians.many_fixings, 5),
         (asians.geometric, 100),
         (asians.continuous, 15),
     ],

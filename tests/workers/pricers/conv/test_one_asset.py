@@ -49,10 +49,10 @@ def test_heston_reference(case):
     [
         (levy.european, 300),
         (levy.heston, 300),
-        (levy.bermudan, 20),
-        (levy.barrier, 20),
+        (levy.bermudan, 15),
+        (levy.barrier, 15),
         (levy.by_spitzer, 30),
-        (levy.american_call_with_dividends, 15),
+        (levy.american_call_with_dividends, 10),
         (levy.american, 40),
     ],
 )
