@@ -81,7 +81,7 @@ class AdaptiveGrid:
         self._rule = rule or hermite_then_trapezoid()
         self._indices = allocate(FIRST_CAPACITY, integrand.dimensions)
         self._values = self._scratch = np.empty(0)
-        self._batch_size = max(BATCH_COST * min(self._threads, 2) // integrand.cost, 1)  # threads contend for Python
+        self._batch_size = max(BATCH_COST // integrand.cost, 1)
         self._total = self._weight_sizes = self._owed_by_age = 0.0
         self._threshold = self._highest = math.inf
         self._created = 1

@@ -41,7 +41,7 @@ class MonitoredOnGrid(OnGrid[Monitored]):
             return Objection("model.volatility", f"needs volatility times the root of time below {LARGEST_DEVIATION:g}")
         if (variances := task.market.variances[0]).pillars and not np.diff(variances(_times(task))).all():
             return Objection("model.volatility", "needs some variance from each date to the next")
-        points = ROUGH.first_points * max(1e-4 * task.market.spot / task.tolerance, 1.0) ** min(dates / 10, 2)
+        points = ROUGH.first_points * max(1e-3 * task.market.spot / task.tolerance, 1.0) ** min(dates / 15, 2)
         return 1e-3 + SECONDS_PER_STEP * points * dates * (1 if isinstance(task.option, Barrier) else dates / 2)
 
     def integral(self, settings: SparseGrid) -> Integral:

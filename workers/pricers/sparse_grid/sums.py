@@ -23,7 +23,8 @@ SMOOTH_BELOW = 0.4  # an integrand's roughness
 # A path's components interact in threes as much as in pairs, and the active pairs do not show it.
 ALONG_PATHS: dict[str, Any] = {"active": 10.0, "drift": 4.0, "window": 4.0}
 SECONDS = 4e-4
-SECONDS_PER_TERM = 4e-8  # at one point
+FIRST_ACCURACY = 5e-7  # of the spot: about what the first estimate reaches, on a few assets
+SECONDS_PER_TERM = 2e-8  # at one point
 SECONDS_PER_CUBE = 3e-10  # of the terms, to rotate them
 VARIANCE_PER_STEP = 0.5  # at most, in the fewest steps of a continuous average; likewise the carry
 CONTINUOUS_DATES = 30  # a continuous average costs about as much as this many
@@ -91,16 +92,15 @@ class LognormalSum(OnGrid[CallOrPut]):
     def cost(cls, task: Task[Any]) -> float | Objection:
         if isinstance(terms := terms_of(task), Objection):
             return terms
-        if not isinstance(task.option, Asian):
-            return SECONDS + SECONDS_PER_TERM * terms * min(30 * terms**2, 2e5)
         if is_continuous(task):
             if FIRST_TERMS * (terms + task.market.assets * _fewest_steps(task)) > MOST_TERMS:
                 return Objection("option.fixings", "would need too many time steps for so many assets and pillars")
             terms = max(FIRST_TERMS * terms, CONTINUOUS_DATES * task.market.assets)
-        accuracy = min(max(task.tolerance / max(task.market.spots), 1e-14), 1e-6)
-        points = (SMOOTH.first_points + 4 * min(terms, MOST_AXES_PAIRED) ** 2) * (1e-6 / accuracy) ** 0.5
-        work = 0.0 if task.option.average == "geometric" else SECONDS_PER_TERM * terms * points
-        return 3 * SECONDS + SECONDS_PER_CUBE * terms**3 + work
+        gain = min(FIRST_ACCURACY * max(task.market.spots) / task.tolerance * (1 + task.market.assets / 20), 1e8)
+        points = (SMOOTH.first_points + 4 * min(terms, MOST_AXES_PAIRED) ** 2) * max(gain, 1.0) ** 0.5
+        is_one_term = "geometric" in (getattr(task.option, name, None) for name in ("average", "aggregate"))
+        work = SECONDS_PER_CUBE * terms**3 + (0.0 if is_one_term else SECONDS_PER_TERM * terms * points)
+        return work + SECONDS * (3 if isinstance(task.option, Asian) else 1)
 
     def integral(self, settings: SparseGrid) -> Integral:
         task, control = self.task, self.control
