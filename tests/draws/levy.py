@@ -123,6 +123,7 @@ def backward(model, events, fine):
     Values are functions of log(price / 100), in today's money.
     """
     ends, hold = Return(model, 0, events[-1][0]).reach(), np.zeros_like
+    ends[0] -= 1.5 * bool(model.get("dividends"))  # they take the lowest prices lower still
     for (time, rule), start in zip(events[::-1], [*(time for time, _ in events[-2::-1]), 0], strict=True):
         value, kinks = rule(hold, ends)
         step = Return(model, start, time)
