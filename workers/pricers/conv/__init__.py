@@ -8,9 +8,10 @@ from workers.pricers.conv.full_grid import FullGrid
 from workers.pricers.conv.one_asset import OneAssetDates
 from workers.pricers.conv.reduction import reduced
 
+# Where all refuse a request, the reason given is that of the first that came closest.
 PRICERS = (
-    FourierIntegral,
     OneAssetDates,
+    FourierIntegral,
     OneAssetAmerican,
     FullGrid,
     Combination,

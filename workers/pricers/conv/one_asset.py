@@ -32,7 +32,7 @@ SECONDS, SECONDS_PER_DIVIDEND = 8e-4, 8e-4
 SECONDS_PER_TERM = 5e-8  # on one date
 TERMS_PER_ROOT_DATE = 30
 # Jumps and dividends widen the domain, and with no diffusion short steps need many more terms.
-JUMPS_EFFORT, PURE_JUMPS_EFFORT, DIVIDENDS_EFFORT = 8.0, 20.0, 4.0
+JUMPS_EFFORT, PURE_JUMPS_EFFORT, DIVIDENDS_EFFORT = 8.0, 20.0, 8.0
 
 
 def _programme(task: Task[Any]) -> recursions.Programme:
@@ -90,7 +90,7 @@ class OneAssetDates(Pricer[CallOrPut]):
             self.most = min(self.most, max(self.forced // FEWEST_TERMS, 1).bit_length() - 1)
             self.first = max(self.most - 2, 0)
         elif enough <= CHEAP_DOUBLINGS:
-            self.first = max(enough - self.has_dividends, 0)
+            self.first = max(enough - 1, 1) if self.has_dividends else enough
         else:
             self.first = min(max(min(enough - 2, CHEAP_DOUBLINGS), 1), self.most - 2)
 
@@ -127,9 +127,8 @@ class OneAssetDates(Pricer[CallOrPut]):
             terms, domains, proven, is_filtered = self._level_of(level)
             values.append(float(self._own_value(level)[0]))
             observed = error_from_differences(values, SLOWEST_RATIO, FASTEST_RATIO)
-            if self.has_dividends:  # resampling has no proven bound, but converges as fast as the series
-                proven += 2 * abs(values[-1] - values[-2]) if level else math.inf
-            series = observed if is_filtered else min(proven, observed)
+            # Resampling at a dividend has no proven bound.
+            series = observed if is_filtered or self.has_dividends else min(proven, observed)
             rounding = sum(r.rounding(domain, terms) for r, domain in zip(self.recursions, domains, strict=True))
             rounding += 4 * EPSILON * (1 + market.gross_carry(self.task.maturity)) * (self.size + market.spot)
             evaluations += terms * sum(recursion.dates.years.size for recursion in self.recursions)

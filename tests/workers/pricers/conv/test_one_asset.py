@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from schemas.examples import MODELS, example
@@ -122,6 +123,11 @@ def test_dividends_that_wipe_out_the_asset_leave_a_put_its_strike():
     result = price(changed(request, "option", right="put"))
     assert result.converged
     assert_covers(result, 100 * math.exp(-0.03), 1e-12)
+
+
+def test_two_levels_that_agree_by_accident_do_not_end_a_call_with_dividends():
+    request, truth, uncertainty = levy.american_call_with_dividends(np.random.default_rng(311))
+    assert_covers(price(request), truth, uncertainty)
 
 
 def test_a_forced_size_is_kept_and_its_error_still_holds():
