@@ -8,7 +8,7 @@ from workers.pricers.interface import Task
 from workers.pricers.market import Market
 
 SMALLEST_SCALE = 1e-5  # of an input, where the price has no randomness to set one
-AMERICAN_RATE_SCALE = 0.01  # the exercise boundary follows the ratio of rate to yield, however short the option
+SMALLEST_RATE_SCALE = 0.01
 
 
 class Direction(NamedTuple):
@@ -50,6 +50,12 @@ def volatility(task: Task[Any], asset: int) -> Direction:
     )
 
 
+def _american_rate_scale(task: Task[Any]) -> float:
+    """However short the option, its boundary changes form where the rate passes 0 or the yield."""
+    market, years = task.market, task.maturity or 1.0
+    return max(min(abs(market.interest(years)), abs(market.carry(years))) / years, SMALLEST_RATE_SCALE)
+
+
 def rate(task: Task[Any]) -> Direction:
     model = task.market.model
     scale = min(_log_scale(task, task.maturity, asset) for asset in range(task.market.assets))
@@ -58,7 +64,7 @@ def rate(task: Task[Any]) -> Direction:
     is_on_the_brink = is_american and task.option.type == "vanilla" and not task.market.gross_carry(task.maturity)
     return Direction(
         lambda shift: _with_model(task, model.with_rate(shift)),
-        scale=min(scale / (task.maturity or 1.0), AMERICAN_RATE_SCALE if is_american else 1.0),
+        scale=min(scale / (task.maturity or 1.0), _american_rate_scale(task) if is_american else 1.0),
         only=task.option.sign if is_on_the_brink else 0.0,
     )
 

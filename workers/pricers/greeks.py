@@ -16,15 +16,20 @@ from workers.pricers.control import OutOfTimeError
 from workers.pricers.interface import LevelUnavailableError, Pricer, SpotGreeks, Task
 
 ACCURACY = 1e-4  # of a Greek's largest entry
-AGREEMENT = 0.3 * ACCURACY  # between two levels
+AGREEMENT = {2: 0.3 * ACCURACY, 3: 0.7 * ACCURACY}  # among this many levels
 NOISE = 1e-11  # of the underlying's size: a Greek that moves the price by less counts as 0
 # Shares of an input's scale. Levels alternate between them, so that agreement also rules out a step too wide.
 STEPS = (1e-3, 2e-3)
+WIDE_STEPS = 20  # times those, with differences of fourth order
 MOST_LEVELS = 12
 
 
 class ConvergesUnevenly:
     """Marks a pricer whose levels often agree by chance, so that its Greeks must agree over three."""
+
+
+class Rippled(ConvergesUnevenly):
+    """Marks a pricer whose value ripples as an input moves a boundary across its nodes. Wide steps average that out."""
 
 
 class _Differences:
@@ -47,6 +52,10 @@ class _Differences:
     def _slope(self, direction: bumps.Direction) -> float:
         h = self.step * direction.scale
         way = direction.only
+        if not way and isinstance(self.pricer, Rippled):
+            h *= WIDE_STEPS
+            far_down, down, up, far_up = (self._value(direction.moved(k * h)) for k in (-2, -1, 1, 2))
+            return (8 * (up - down) - (far_up - far_down)) / (12 * h)
         if not way:
             up, down = self._value(direction.moved(h)), self._value(direction.moved(-h))
             if math.isnan(up) == math.isnan(down):
@@ -126,7 +135,7 @@ def _refine(pricer: Pricer[Any], history: dict[Greek, list[Floats]], doubts: dic
             if np.isfinite(value).all():
                 history[name].append(value)
                 doubts[name] = 0.0 if pricer.has_exact_greeks else _doubt(history[name], agreeing)
-                if doubts[name] <= AGREEMENT * np.abs(value).max() + _noise(name, pricer.task):
+                if doubts[name] <= AGREEMENT[agreeing] * np.abs(value).max() + _noise(name, pricer.task):
                     del doubts[name]
         if not doubts:
             return
@@ -147,6 +156,8 @@ def compute_greeks(
         else:
             extent = f": it last moved by {doubt:.2g}" if doubt < math.inf else ""
             warnings.append(f"{name} may be off by more than {ACCURACY:g} of its size{extent}")
+    if "rho" in latest and bumps.rate(pricer.task).only:
+        warnings.append("rho is one-sided: with no rate or yield, early exercise bends the price within a basis point")
     if caveat := pricer.caveat_on_greeks():
         warnings.append(caveat)
     is_list = pricer.task.market.model.lists_greeks

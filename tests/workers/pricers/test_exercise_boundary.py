@@ -82,7 +82,7 @@ def test_rho_with_no_rates_is_the_europeans():
     request = changed(PUT, "model", rate=0) | {"greeks": ["rho"]}
     european = price(changed(request, "option", exercise="european") | {"method": "auto"})
     assert_greeks(result := price(request), european.greeks)
-    assert not result.warnings
+    assert "rho is one-sided" in result.warnings[0]
 
 
 def test_rho_is_one_sided_where_a_lower_rate_would_give_two_boundaries():

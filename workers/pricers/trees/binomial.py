@@ -13,7 +13,7 @@ from kernels.estimate import EPSILON, Estimate
 from kernels.trees.binomial import Rolled, roll_back
 from schemas.examples import example
 from schemas.options import Vanilla
-from workers.pricers.greeks import ConvergesUnevenly
+from workers.pricers.greeks import Rippled
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.trees.layout import Layout, size_of
 
@@ -48,7 +48,7 @@ def _waiting(task: Task[Any]) -> float:
     return most
 
 
-class BinomialTree(Pricer[Vanilla], ConvergesUnevenly):
+class BinomialTree(Pricer[Vanilla], Rippled):
     method = "tree"
     options = ("vanilla",)
     exercises = ("european", "bermudan", "american")
