@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.draws import Draw, log_uniform, pick, rates
+from tests.draws import Draw, formulas, log_uniform, pick, rates
 from tests.draws import path_truths as truths
 
 GRID = {"method": "sparse_grid", "max_seconds": 0.5}
@@ -66,6 +66,13 @@ def asian(rng):
         option["weights"], model = [0.3, 0.7], model | {"spot": [100, 100], "correlation": 1}
     request = {"option": option, "model": model, "tolerance": log_uniform(rng, 1e-7, 1.0), **GRID}
     return Draw(request, discounts[-1] * value, 1e-11)
+
+
+def geometric_asian(rng):
+    """Smoothing leaves no grid here, but a continuous average is extrapolated like an arithmetic one."""
+    request, truth, uncertainty = formulas.geometric_asian(rng)
+    tolerance = request["model"]["spot"] * log_uniform(rng, 1e-9, 1e-2)
+    return Draw(request | GRID | {"tolerance": tolerance}, truth, uncertainty)
 
 
 def barrier(rng):
@@ -141,4 +148,4 @@ def lognormal_volatility(rng):
     return Draw(request, truth, 2 * abs(truth - coarse) + 1e-8)
 
 
-FAMILIES = (asian, barrier, lookback, mortgage_pool, lognormal_volatility)
+FAMILIES = (asian, geometric_asian, barrier, lookback, mortgage_pool, lognormal_volatility)

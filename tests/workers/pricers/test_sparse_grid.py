@@ -94,6 +94,7 @@ def test_path_reference(case):
     ("family", "draws"),
     [
         (paths.asian, 60),
+        (paths.geometric_asian, 40),
         (paths.barrier, 20),
         (paths.lookback, 12),
         (paths.mortgage_pool, 12),
@@ -130,6 +131,13 @@ def test_a_grid_that_sees_no_payment_does_not_claim_a_small_error():
     known = case("asian", "asian-12-fixings-deep-out-a")
     method = {"type": "sparse_grid", "smoothing": "none", "path": "random_walk", "weight": 1}
     assert_covers(price(known["request"] | {"method": method, "max_seconds": 0.1}), known["price"])
+
+
+def test_a_thirty_year_pool():
+    request = changed(case("papers", "mortgage-pool-256-months")["request"], "option", months=360)
+    result = price(request | {"tolerance": 2e-4, "method": "sparse_grid"})
+    assert result.converged
+    assert_covers(result, pool_by_recursion(request["option"], request["model"], 0.5), 1e-10)
 
 
 def test_a_weight_needs_the_adaptive_grid():
