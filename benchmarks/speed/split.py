@@ -6,10 +6,11 @@ import time
 from benchmarks.timing import Row
 from schemas.examples import example
 from tests.services import Service
+from workers.pricers.warm_up import compile_all
 
-POINTS, PARTS = 256, 16
+POINTS, PARTS = 256, 4
 REQUEST = example("geometric basket", method={"type": "conv", "variant": "split", "points": POINTS, "parts": PARTS})
-RUNS = 3  # the first also loads the kernels into each worker
+RUNS = 2  # the first also loads the kernels into each worker
 
 
 def through_the_service(workers):
@@ -24,6 +25,7 @@ def through_the_service(workers):
 
 
 def rows():
+    compile_all()  # or the service would be compiling on one of the two cores
     (one, alone), (two, shared) = through_the_service(1), through_the_service(2)
     assert shared["details"]["workers"] == 2, shared
     note = f"prices differ by {abs(alone['price'] - shared['price']):.1g}"
