@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Complexes, Floats
-from kernels.levy.jumps import Jumps, NoJumps
+from kernels.levy.jumps import COMPLEX_STEP, Jumps, NoJumps
 
 # Chernoff's exponents to try: multiples of 1 / deviation, and shares of the way to the strip's edge.
 BY_DEVIATION = 2.0 ** np.arange(-8, 4.5, 0.25)
 OUTRIGHT = 2.0 ** np.arange(-1, 6, 0.5)  # for rare jumps that dwarf the deviation
 BY_EDGE = 1 - 2.0 ** -np.arange(0.5, 10, 0.5)
+ENDS = np.array([complex(0, COMPLEX_STEP), complex(1, COMPLEX_STEP)])
 FREQUENCY_RATIO = 2.0**0.125
 FREQUENCIES = FREQUENCY_RATIO ** np.arange(200)
 
@@ -33,12 +34,19 @@ class Walk:
         return not isinstance(self.jumps, NoJumps)
 
     @cached_property
+    def _at_ends(self) -> list[complex]:
+        """The jumps' cumulant a complex step off 0 and off 1."""
+        return self.jumps.cumulant(ENDS).tolist()
+
+    @cached_property
     def _at_tilt(self) -> tuple[float, float]:
-        return self.jumps.value_and_slope(self.tilt)
+        """The cumulant's value and slope."""
+        value = self._at_ends[int(self.tilt)]
+        return value.real, value.imag / COMPLEX_STEP
 
     def drift(self, years: Floats, variance: Floats) -> Floats:
         """The mean of log(price / forward), which the walk leaves out."""
-        by_jumps = self._at_tilt[1] - self.jumps.value_and_slope(1.0)[0] if self.has_jumps else 0.0
+        by_jumps = self._at_tilt[1] - self._at_ends[1].real if self.has_jumps else 0.0
         return (self.tilt - 0.5) * variance + years * by_jumps
 
     def exponent(self, z: Any) -> Complexes:
@@ -81,7 +89,7 @@ class Walk:
         theta = spare + weight
         with np.errstate(all="ignore"):
             growth = years * self.exponent(side * theta + 0j).real + 0.5 * variance * theta**2
-            return float(np.nanmin((np.abs(growth) - np.log(chance)) / spare))
+            return float(np.fmin.reduce((np.abs(growth) - np.log(chance)) / spare))
 
     def tails(self, lowest: float, years: Floats, variances: Floats, counts: Floats, power: int) -> Floats:
         """Over all steps, the integral of |characteristic function| / u^power beyond each of lowest * FREQUENCIES."""

@@ -30,11 +30,14 @@ class Event(NamedTuple):
 def events_of(task: Task[Any], times: list[float]) -> list[Event]:
     """In order. A date at a dividend's time sees the dropped price, but an American call is exercised just before."""
     option, maturity = task.option, task.maturity
-    dates = np.unique([*times, maturity])
+    dates = sorted({*times, maturity})
     before = getattr(option, "exercise", None) == "american" and option.right == "call"
-    events = [Event(time) for time in dates.tolist()]
-    for time, amount in task.market.dividends(maturity):
-        nearest = float(dates[np.abs(dates - time).argmin()])
+    events = [Event(time) for time in dates]
+    if not (dividends := task.market.dividends(maturity)):
+        return events
+    grid = np.array(dates)
+    for time, amount in dividends:
+        nearest = dates[np.abs(grid - time).argmin()]
         time = nearest if abs(nearest - time) <= SAME_TIME else time
         if not (before and time == maturity):
             events.append(Event(time, amount))
@@ -78,7 +81,9 @@ class Frame:
         return Piece(*self.between(low, max(high, low), -1), *(part[-1] for part in self.payment(asset, cash)))
 
     def recursion(self, payoff: list[Piece], largest: float, *, is_convex: bool = False) -> Recursion:
-        dates = steps_of(*(np.diff(total, prepend=0.0)[::-1].copy() for total in (self.times, self.variances)))
+        steps = np.array([self.times[::-1], self.variances[::-1]])
+        steps[:, :-1] -= steps[:, 1:]
+        dates = steps_of(steps[0], steps[1])
         worthless = min(largest / self.shares.max(), 1.0)
         return Recursion(self.walk, self.deviation, payoff, dates, largest, is_convex, self.drops, worthless)
 
