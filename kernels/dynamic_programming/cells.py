@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from kernels.compiling import kernel
 from kernels.dynamic_programming.chart import BLOCK, Chart
 
@@ -37,6 +37,12 @@ class Reading(NamedTuple):
     values: Floats
     cells: Integers
     extents: Floats  # the distance from the cell's middle, in its half-widths
+
+
+class Values(NamedTuple):
+    values: Floats
+    errors: Floats  # estimates, and no bounds
+    is_inside: Flags  # the fitted region
 
 
 class Cells(NamedTuple):

@@ -7,14 +7,16 @@ expectation from there of the later periods' errors, which is carried backwards 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from kernels.arrays import Flags, Floats
-from kernels.dynamic_programming.backward import Solution, value_function
-from kernels.dynamic_programming.cells import MARGIN, Cells
+from kernels.dynamic_programming.backward import QUADRATURE_SHARE, Solution, value_function
+from kernels.dynamic_programming.bulk import FEWEST_IN_BULK, in_bulk
+from kernels.dynamic_programming.chart import Chart
+from kernels.dynamic_programming.cells import MARGIN, Cells, Values
 from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Quadrature
 from kernels.dynamic_programming.forward import Region
@@ -27,12 +29,6 @@ SLACK = 1e-9  # of a region's coordinates, which may have no width
 PATHS_PER_PROBE = 8
 LOOK = 2.0  # deviations along each noise, at which the next date must be fitted for a point to be inside
 VAST = 1e9  # times the value's size: a holding value that any choice prefers, or shuns
-
-
-class Values(NamedTuple):
-    values: Floats
-    errors: Floats
-    is_inside: Flags
 
 
 @dataclass(frozen=True)
@@ -99,9 +95,17 @@ class Surface(NamedTuple):
             return Values(self.problem.payoff(states, None), np.zeros(states.shape[1]), self._is_in_box(date, states))
         return _ruled(self.problem, date, states, self.hold(date, states))
 
-    def before(self, date: int, times: Floats, states: Floats, crew: Crew) -> Values:
-        """The discounted expectation of the value at a date, from earlier times in the period that it ends."""
+    def before(self, date: int, years: Floats, states: Floats, crew: Crew) -> Values:
+        """The discounted expectation of the value at a date, from these many years earlier in the period it ends."""
+        direct = partial(self._integrated, date, crew=crew)
+        if len(states) > 1 or years.size < FEWEST_IN_BULK:
+            return direct(years, states)
+        chart = self.problem.chart or Chart.of(np.array([False]))
+        return in_bulk(direct, years, states, chart, self.tolerance / QUADRATURE_SHARE, crew)
+
+    def _integrated(self, date: int, years: Floats, states: Floats, crew: Crew) -> Values:
         problem, end = self.problem, self.problem.times[date : date + 1]
+        times = np.maximum(end - years, problem.times[date - 1])
         branches = problem.step(times[:1] if np.ptp(times) == 0 else times, float(end[0]))
         value = value_function(problem, date, self.sheets[date - 1].cells if date < problem.periods else None)
         values, errors = Quadrature(self.tolerance, self.lattice, (date,), crew).bounded(branches, value, states)
@@ -125,13 +129,14 @@ class Surface(NamedTuple):
     def read(self, times: Floats, states: Floats, crew: Crew) -> tuple[Values, Flags]:
         """At times (points,) and states (variables, points); with where exercising is best."""
         dates = np.searchsorted(self.problem.times, times - SAME_TIME).clip(min(self.problem.periods, 1))
-        groups = 2 * dates + (self.problem.times[dates] - times <= SAME_TIME)
+        years = self.problem.times[dates] - times
+        groups = 2 * dates + (years <= SAME_TIME)
         (values, errors), (is_inside, is_exercised) = np.empty((2, times.size)), np.zeros((2, times.size), dtype=bool)
         order = np.argsort(groups.astype(np.int16), kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
             (date, is_on_date), own = divmod(int(groups[rows[0]]), 2), states[:, rows]
             crew.checkpoint()
-            found = self.on_date(date, own) if is_on_date else self.before(date, times[rows], own, crew)
+            found = self.on_date(date, own) if is_on_date else self.before(date, years[rows], own, crew)
             values[rows], errors[rows], is_inside[rows] = found
             is_exercised[rows] = is_on_date and self.is_exercised(date, own)
         # Outside, a cell's last value is merely held, and may be off by all that the contract can be worth there.
