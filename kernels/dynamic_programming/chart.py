@@ -9,7 +9,7 @@ from kernels.compiling import kernel
 from kernels.elementary.exponential import exp, log
 
 SMALLEST_LEVEL = 1e-300
-BLOCK = 256  # points that are worked on side by side
+BLOCK = 128  # points that are worked on side by side
 
 
 class Chart(NamedTuple):

@@ -13,7 +13,7 @@ THINNEST = 1e-9  # a cell's half-width, as a share of its coordinates' size
 TRIAL_RIDGE = 1e-9
 EDGE_FAVOUR = 1.5  # a cut near a jump explains nearly as much as one on it, and leaves it to be chased
 SEAM_POINTS = 4  # on each side of a cut, whose weight is more than the gap between the two nearest can hold
-ASTRIDE = np.array([-1e-3, 1e-3])  # of that gap
+ASTRIDE = np.array([-1e-13, 1e-13])  # of the coordinates' size: well clear of rounding
 
 
 class Cut(NamedTuple):
@@ -83,6 +83,7 @@ def seam_at(
     gap = heights[above[0]] - heights[below[0]]
     if max(np.ptp(heights[below[:2]]), np.ptp(heights[above[:2]])) <= THINNEST * gap:
         return None
-    normal = cut.plane[:-1]
-    along = np.outer(normal / (normal @ normal), gap * ASTRIDE - heights[above[0]])
-    return points[:, members[above[:1]]] + along, float(weights[members[below]].sum() + weights[members[above]].sum())
+    normal, nearest = cut.plane[:-1], points[:, members[above[0]]]
+    along = (np.abs(normal) @ np.abs(nearest) + gap) * ASTRIDE - heights[above[0]]
+    pair = nearest[:, None] + np.outer(normal / (normal @ normal), along)
+    return pair, float(weights[members[below]].sum() + weights[members[above]].sum())

@@ -2,7 +2,7 @@
 
 Points drawn from psi itself would say nothing of tails rarer than one in their number. So after each step the
 weight's density is found on a recursively split box (the patent's figure 5), and the points are drawn afresh from
-a power of that density below 1, with weights that make up for it. They then reach seven or eight deviations out.
+a power of that density below 1, with weights that make up for it. They then reach up to nine deviations out.
 """
 
 import math
@@ -18,7 +18,7 @@ from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.problem import Branch, Problem, advance, noises_of
 from kernels.sampling.points import EDGE, normals
 
-SPREAD = (2.2, 1.8, 1.5, 1.35, 1.3)  # of the points over that of the weight, by the number of variables
+SPREAD = (2.8, 1.9, 1.5, 1.35, 1.3)  # of the points over that of the weight, by the number of variables
 LEAST_WIDENING = 0.25  # the share of that spread that the noise of even a short step has
 PLAIN_SHARE = 0.2  # of the points follow the weight itself, so that an atom in it keeps its share
 POINTS_PER_BOX = 24

@@ -12,9 +12,7 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.compiling import kernel
 from kernels.dynamic_programming.problem import Branch, Integrand
-from kernels.elementary.exponential import exp
-from kernels.elementary.normal import normal_quantile
-from kernels.sampling.points import EDGE
+from kernels.sampling.points import EDGE, normals
 
 # By the number of noises. Nodes come from a wider normal, whose weights fade at the cube's faces and so make the
 # integrand periodic; in more dimensions uneven weights cost more than that gains.
@@ -51,31 +49,18 @@ def _shift(lattice: Floats, shifts: Floats, nodes: Floats) -> None:
                 out[m] = max(u - 1.0 if u >= 1.0 else u, EDGE)
 
 
-@kernel
-def _widened_normals(nodes: Floats, widening: float, weights: Floats) -> None:
-    """Turns nodes (noises, count) into normals in place, and fills in their likelihood ratios."""
-    scale, decay = math.pow(widening, nodes.shape[0]), 0.5 * (1 / (widening * widening) - 1)
-    for k in range(nodes.shape[0]):
-        line = nodes[k]
-        for m in range(line.size):
-            line[m] = widening * normal_quantile(line[m])
-        for m in range(line.size):
-            weights[m] += line[m] * line[m]
-    for m in range(weights.size):
-        weights[m] = scale * exp(decay * weights[m])
-
-
 def on_lattice(
     branch: Branch, integrand: Integrand, states: Floats, first_row: int, shifts: Floats, size: int
 ) -> Floats:
     """The expectation from each state (variables, points), on `size` nodes and their mirror images."""
     points, noises = shifts.shape
     widening = 1 + (WIDENING[noises - 1] - 1) * math.sqrt(min(size / FULL_WIDENING_FROM, 1.0))
-    nodes, weights = np.empty((noises, points, size)), np.zeros((points, size))
-    _shift(korobov_lattice(size, noises), shifts, nodes)
-    _widened_normals(nodes.reshape(noises, -1), widening, weights.reshape(-1))
-    normals = np.concatenate([nodes, -nodes, np.zeros((noises, points, 1))], axis=2)
-    values = integrand(branch.move(states[..., None], first_row + np.arange(points), normals, None), None)
+    uniforms = np.empty((noises, points, size))
+    _shift(korobov_lattice(size, noises), shifts, uniforms)
+    nodes = widening * normals(uniforms)
+    weights = widening**noises * np.exp(0.5 * (widening**-2 - 1) * np.einsum("kpm,kpm->pm", nodes, nodes))
+    mirrored = np.concatenate([nodes, -nodes, np.zeros((noises, points, 1))], axis=2)
+    values = integrand(branch.move(states[..., None], first_row + np.arange(points), mirrored, None), None)
     # The weights average 1 only over all shifts, so they are applied to the differences from the central value.
     centre = values[:, -1]
     differences = values[:, :size] + values[:, size:-1] - 2 * centre[:, None]

@@ -173,10 +173,11 @@ def fit(
     variables, count = points.shape
     terms, planes = monomials(variables, degree).parents.size, edge_planes(edges, cloud.chart)
     known, tree, most = np.full((2, count), np.nan), _Tree(points, cloud.weights), basis.most_per_term * terms
+    may_have_gaps = variables > 1 or np.unique(points[0, :most]).size < most  # on a line, only atoms leave any
     cells: list[_Cell] = []
     fresh = [_Cell(0, 0, np.arange(count), points, most)]
     while fresh:
-        for cell in fresh if variables > 1 else ():  # on a line, the outermost points see to that
+        for cell in fresh if may_have_gaps else ():
             cell.fill_gaps(points, degree)
         wanted = np.concatenate([cell.sample for cell in fresh])
         if (wanted := wanted[np.isnan(known[0, wanted])]).size:

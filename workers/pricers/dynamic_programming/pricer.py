@@ -127,7 +127,7 @@ class Apportioned(Pricer[Contract]):
                     best = estimate = estimate._replace(error=distance + best.error)
                 if estimate.error <= best.error:
                     best, self.solution, self.details = estimate, solution, _record(solution) | record
-                yield best._replace(evaluations=evaluations)
+                yield _not_below_zero(best, solution)._replace(evaluations=evaluations)
 
     def _refinements(self) -> Iterator[tuple[Solution, Estimate, dict[str, Any]]]:
         problem, errors = problem_of(self.task, self.free_dates), list[float]()
@@ -204,6 +204,13 @@ class Apportioned(Pricer[Contract]):
 
     def caveat_on_greeks(self) -> str | None:
         return f"the Greeks are those of a Bermudan with {self.free_dates} dates" if is_american(self.task) else None
+
+
+def _not_below_zero(estimate: Estimate, solution: Solution) -> Estimate:
+    """A custom contract has no known floor. If its payoff is nowhere seen to be negative, 0 is the better guess."""
+    if -estimate.error <= estimate.value < 0 <= solution.problem.hint(solution.regions[-1].probes).min():
+        return estimate._replace(value=0.0, error=estimate.error - estimate.value)
+    return estimate
 
 
 def _record(solution: Solution) -> dict[str, Any]:
