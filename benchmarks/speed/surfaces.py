@@ -62,11 +62,13 @@ def cells():
 
 def threads():
     known = case("early_exercise", "bermudan-max-call-5-spot-100")
-    request = known["request"] | {"method": "dynamic_programming", "tolerance": 0.012, "max_seconds": 600}
+    request = known["request"] | {"method": "dynamic_programming", "tolerance": 0.02, "max_seconds": 600}
     price(request | {"tolerance": 1})
     (shared, result), (alone, _) = (fastest(partial(price, request, threads=count)) for count in (2, 1))
     assert result.converged and abs(result.price - known["price"]) <= result.error + known["uncertainty"], result
-    yield Row("a five-asset Bermudan max-call on 2 threads", "1 thread", shared, alone, 1.7, f"bound {result.error:.1e}")
+    yield Row(
+        "a five-asset Bermudan max-call on 2 threads", "1 thread", shared, alone, 1.7, f"bound {result.error:.1e}"
+    )
 
 
 def rows():

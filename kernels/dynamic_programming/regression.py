@@ -18,7 +18,7 @@ from kernels.dynamic_programming.expectation import Expected
 from kernels.dynamic_programming.forward import Cloud
 
 HELD_OUT_EVERY = 3
-SAFETY = 2.0  # on a mean residual: few points measure it, and splitting stops where it happens to look small
+SAFETY = 3.0  # on a mean residual: few points measure it, and splitting stops where it happens to look small
 RIDGE = 1e-13  # keeps the normal equations solvable where the points lie on a curve
 LIGHTEST = 1e-3  # a point's say in the regression, as a share of the heaviest one's
 OVERSHOOT = 0.5  # of the range of a cell's values, on each side

@@ -15,8 +15,8 @@ import numpy as np
 from kernels.arrays import Flags, Floats
 from kernels.dynamic_programming.backward import QUADRATURE_SHARE, Solution, value_function
 from kernels.dynamic_programming.bulk import FEWEST_IN_BULK, in_bulk
-from kernels.dynamic_programming.chart import Chart
 from kernels.dynamic_programming.cells import MARGIN, Cells, Values
+from kernels.dynamic_programming.chart import Chart
 from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Quadrature
 from kernels.dynamic_programming.forward import Region

@@ -37,7 +37,8 @@ SKETCH_SHARE = 0.03  # of the value's size: the first sweep's aim
 AIM = 0.8  # of the tolerance, at the first level
 AIM_FALL = 1.5  # at each further one
 LARGEST_GAIN = (1e-5, 1e-3)  # in one level, on one variable and on more; to aim lower only slows the quadrature
-STALLED = 0.9  # an error that has not fallen below this share in two levels will fall no further
+STALLED = 0.9  # an error that has not fallen below this share in `PATIENCE` levels will fall no further
+PATIENCE = 3
 GREEK_SHARE = 1e-6  # of the value's size: the tolerance at the first level
 GREEK_FALL = 8.0
 
@@ -152,7 +153,7 @@ class Apportioned(Pricer[Contract]):
             if errors and best.error <= LEAST_OF_GAP * gap and gap / 2 + best.error > self.task.tolerance:
                 self.limit = f"an American is priced as a Bermudan with {self.free_dates} dates, and the gap is counted"
                 return
-            if level > 2 and min(errors[-2:]) > STALLED * min(errors[:-2]):
+            if len(errors) > PATIENCE and min(errors[-PATIENCE:]) > STALLED * min(errors[:-PATIENCE]):
                 self.limit = "more points no longer lower the error"
                 return
 
