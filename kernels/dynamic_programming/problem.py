@@ -89,7 +89,7 @@ def advance(branches: list[Branch], states: Floats, chosen: Integers, normals: F
 def simulate(branches: list[Branch], states: Floats, generator: np.random.Generator) -> Floats:
     """One random step of each state."""
     chances, count = np.array([branch.probability[0] for branch in branches]), states.shape[1]
-    chosen = np.digitize(generator.random(count), chances.cumsum()[:-1])
+    chosen = (generator.random(count) > chances.cumsum()[:-1, None]).sum(axis=0)
     return advance(branches, states, chosen, generator.standard_normal((noises_of(branches), count)))
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from kernels.arrays import Flags, Floats
-from kernels.dynamic_programming.backward import QUADRATURE_SHARE, Solution, value_function
+from kernels.dynamic_programming.backward import QUADRATURE_SHARE, Solution, holding, value_function
 from kernels.dynamic_programming.bulk import FEWEST_IN_BULK, in_bulk
 from kernels.dynamic_programming.cells import MARGIN, Cells, Values
 from kernels.dynamic_programming.chart import Chart
@@ -21,11 +21,14 @@ from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Quadrature
 from kernels.dynamic_programming.forward import Region
 from kernels.dynamic_programming.problem import Branch, Problem, UndefinedError, simulate
+from kernels.dynamic_programming.regression import Fit
 
 SAME_TIME = 1e-9  # years
 POINT_SAFETY = 2.0  # on the largest residual seen in a cell
 FURTHEST_INSIDE = 1.5  # of a cell's half-widths: its points' box leaves out corners that belong to it
 SLACK = 1e-9  # of a region's coordinates, which may have no width
+NEIGHBOURS = 6  # probes, the largest of whose residuals stands for the error near one of them
+NEARBY_SAFETY = 3.0
 PATHS_PER_PROBE = 8
 LOOK = 2.0  # deviations along each noise, at which the next date must be fitted for a point to be inside
 VAST = 1e9  # times the value's size: a holding value that any choice prefers, or shuns
@@ -38,6 +41,7 @@ class Sheet:
     cells: Cells
     largest: Floats  # residual seen in each cell
     probes: Floats  # (variables, probes)
+    nearby: Floats  # the error around each probe, which in a wide cell can be far below the largest
     carried: Floats  # the later periods' expected error from each probe
 
     @cached_property
@@ -54,7 +58,8 @@ class Sheet:
         values, cells, extents = self.cells.read(states)
         growth = np.cosh((self.cells.degree + 1) * np.arccosh(np.clip(extents, 1.0, MARGIN)))
         beyond = np.maximum(extents - MARGIN, 0.0) * np.ptp(self.cells.ranges, axis=1)[cells]
-        errors = local[cells] * growth + beyond + self.carried[self._nearest(states)]
+        nearest = self._nearest(states)
+        errors = np.minimum(local[cells], self.nearby[nearest]) * growth + beyond + self.carried[nearest]
         return Values(values, errors, extents <= FURTHEST_INSIDE)
 
 
@@ -76,11 +81,10 @@ class Surface(NamedTuple):
             carried = np.zeros(probes.shape[1])
             if sheets:
                 moved = simulate(problem.branches(date), np.tile(probes, PATHS_PER_PROBE), generator)
-                later = solution.periods[date].fit
-                held = sheets[-1].hold(moved, later.errors / np.maximum(later.masses, np.finfo(float).tiny))
+                held = sheets[-1].hold(moved, _mean_errors(solution.periods[date].fit))
                 errors = _ruled(problem, date + 1, moved, held).errors
                 carried = problem.period_discount(date) * errors.reshape(PATHS_PER_PROBE, -1).mean(axis=0)
-            sheets.append(Sheet(fit.cells, fit.largest, probes, carried))
+            sheets.append(Sheet(fit.cells, fit.largest, probes, _nearby(solution, date, probes, crew), carried))
         settings = solution.scale, solution.tolerance, solution.effort.lattice, solution.unseen
         return cls(problem, sheets[::-1], boxes_of(solution.regions), *settings)
 
@@ -147,6 +151,23 @@ class Surface(NamedTuple):
     def _is_in_box(self, date: int, states: Floats) -> Flags:
         low, high = self.boxes[date][..., None]
         return np.all((states >= low - SLACK * np.abs(low)) & (states <= high + SLACK * np.abs(high)), axis=0)
+
+
+def _nearby(solution: Solution, date: int, probes: Floats, crew: Crew) -> Floats:
+    """The largest residual among each probe's neighbours, and its cell's mean one."""
+    fit, later = solution.periods[date - 1].fit, solution.periods[date : date + 1]
+    quadrature = Quadrature(solution.tolerance, solution.effort.lattice, (*solution.effort.seed, 5), crew)
+    truth = holding(solution.problem, date, later[0].fit.cells if later else None, quadrature)(probes)
+    values, cells, _ = fit.cells.read(probes)
+    points = fit.cells.chart(probes)
+    points /= np.ptp(points, axis=1, keepdims=True) + SLACK
+    neighbours = np.square(points[:, None] - points[..., None]).sum(axis=0).argsort(axis=1)[:, :NEIGHBOURS]
+    residuals = np.abs(truth.values - values) + truth.errors
+    return NEARBY_SAFETY * residuals[neighbours].max(axis=1) + _mean_errors(fit)[cells]
+
+
+def _mean_errors(fit: Fit) -> Floats:
+    return fit.errors / np.maximum(fit.masses, np.finfo(float).tiny)
 
 
 def boxes_of(regions: list[Region]) -> Floats:

@@ -14,7 +14,7 @@ from workers.pricers.dynamic_programming.surfaces import FittedSurface, task_of
 
 FORMAT = 1  # changes with the meaning of anything below
 CELL_ARRAYS = ("planes", "children", "cell_of", "frames", "coefficients", "ranges")
-SHEET_ARRAYS = ("largest", "probes", "carried")
+SHEET_ARRAYS = ("largest", "probes", "nearby", "carried")
 SETTINGS = ("scale", "tolerance", "lattice", "unseen")
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats
 from kernels.dynamic_programming.backward import Solution
+from kernels.dynamic_programming.cells import Values
 from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.forward import ErrorWeight, Region
 from kernels.dynamic_programming.problem import UndefinedError
-from kernels.dynamic_programming.surface import Surface, Values, boxes_of
+from kernels.dynamic_programming.surface import Surface, boxes_of
 from schemas.custom import CustomModel
 from schemas.problem import RefusedError
 from schemas.surface_request import SurfaceRequest
