@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dsyev, dsyevd
 
 from kernels.arrays import Floats
+from kernels.compiling import off_the_clock
 from kernels.lognormal_sum.claim import Claim
 
 VANISHING_GRADIENT = 1e-10  # of the terms' gross deviation
@@ -52,7 +53,8 @@ def gradient_direction(claim: Claim) -> Floats:
 
 def _nearest_within(normals: Floats, shortfalls: Floats, start: Floats) -> Floats | None:
     """start + u for the shortest u with normals @ u >= shortfalls: Lawson and Hanson's least-distance program."""
-    from scipy.optimize import nnls  # seldom needed, and slow to import
+    with off_the_clock():
+        from scipy.optimize import nnls
 
     system = np.vstack([normals.T, shortfalls])
     target = np.append(np.zeros_like(start), 1.0)

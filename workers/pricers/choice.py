@@ -5,11 +5,11 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from schemas.models import AssetModel
-from schemas.options import Aggregated, Asian, Barrier, Digital, Vanilla, Weighted
+from schemas.options import Aggregated, Asian, Barrier, CallOrPut, Digital, Vanilla, Weighted
 from schemas.problem import RefusedError
 from schemas.request import Option, PriceRequest
 from workers.pricers.closed_form.certain import Certain, is_certain
-from workers.pricers.interface import Objection, Pricer, Task
+from workers.pricers.interface import Objection, PricerType, Task
 from workers.pricers.market import Market
 from workers.pricers.payoffs import average_of
 from workers.pricers.registry import PRICERS
@@ -18,7 +18,6 @@ DEFAULT_TOLERANCE = 1e-6  # of the underlying's size
 COARSE_TOLERANCE = 1e-4
 PRICES_PER_GREEK = 3
 UNRIVALLED_SECONDS = 1e-4  # less than it takes to ask the other pricers
-PricerType = type[Pricer[Any]]
 
 
 class Plan(NamedTuple):
@@ -109,7 +108,7 @@ def _simplest_form(option: Option, market: Market) -> Option:
         strike = option.strike if is_vanilla else None
     elif isinstance(option, Asian) and option.fixings == [] and option.strike is None and not option.weights:
         strike = average_of(option, 0.0, 0) if market.assets == 1 else None
-    if strike is None:
+    if strike is None or not isinstance(option, CallOrPut):
         return option
     return Vanilla.model_construct(type="vanilla", right=option.right, strike=float(strike), maturity=option.maturity)
 

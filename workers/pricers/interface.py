@@ -108,5 +108,8 @@ class Pricer(ABC, Generic[Priced]):
         raise NotImplementedError(f"{type(self).__name__} has no parts")
 
 
+PricerType = type[Pricer[Any]]
+
+
 class LevelUnavailableError(Exception):
     """Raised for a level beyond what a method can compute."""

@@ -1,6 +1,5 @@
 """Every pricer. Each folder lists its own; a new method is a folder and a line here."""
 
-from typing import Any
 
 from workers.pricers import (
     closed_form,
@@ -12,9 +11,9 @@ from workers.pricers import (
     sparse_grid,
     trees,
 )
-from workers.pricers.interface import Pricer
+from workers.pricers.interface import PricerType
 
-PRICERS: tuple[type[Pricer[Any]], ...] = (
+PRICERS: tuple[PricerType, ...] = (
     *closed_form.PRICERS,
     *exercise_boundary.PRICERS,
     *conv.PRICERS,

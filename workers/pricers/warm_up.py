@@ -13,7 +13,7 @@ from llvmlite.binding import get_host_cpu_name
 import kernels
 from kernels.compiling import cache_directory
 from workers.pricers import price
-from workers.pricers.choice import PricerType
+from workers.pricers.interface import PricerType
 from workers.pricers.registry import PRICERS
 
 LOOK_SECONDS = 1.0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.compiling import kernel
+from kernels.compiling import kernel, off_the_clock
 from kernels.conv.averages.margins import flattened
 from kernels.conv.grid.payoff import exercise
 from kernels.conv.line.drops import Drop
@@ -83,7 +83,8 @@ class Plane:
         self, gain: Callable[[Floats, Floats], Floats], events: Sequence[Event], checkpoint: Callable[[], None]
     ) -> Floats:
         """E gain(x, b)+ from x = 0, with two derivatives in x."""
-        from scipy import fft  # slow to import
+        with off_the_clock():
+            from scipy import fft
 
         values = np.zeros((self.points, self.points))
         exercise(values, values + gain(self.prices[:, None], self.averages), BLUR)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.arrays import Complexes, Floats
+from kernels.compiling import off_the_clock
 from kernels.conv.grid.motion import Step, linear_form
 from kernels.conv.grid.payoff import Payoff, Tabulated, exercise
 
@@ -54,7 +55,8 @@ class Machine(NamedTuple):
 
     def transform(self, name: str, values: Any, sizes: Sequence[int] | None = None) -> Any:
         """One of SciPy's, which may use up its input."""
-        from scipy import fft  # slow to import
+        with off_the_clock():
+            from scipy import fft
 
         self.checkpoint()
         workers = self.threads if values.size >= WORTH_THREADS else 1

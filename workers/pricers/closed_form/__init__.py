@@ -2,5 +2,6 @@
 
 from workers.pricers.closed_form.certain import Certain
 from workers.pricers.closed_form.pricer import ClosedForm
+from workers.pricers.interface import PricerType
 
-PRICERS = (ClosedForm, Certain)
+PRICERS: tuple[PricerType, ...] = (ClosedForm, Certain)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.compiling import off_the_clock
 from kernels.conv.grid.transform import Grid, Machine, roll_back, share_out, split_part
 from kernels.conv.grid.turning import oblique_rotation
 from kernels.convergence import error_from_changes
@@ -87,7 +88,8 @@ class FullGrid(OnGrids):
         return 2 if self.settings.points else None
 
     def _grid(self, level: int) -> Grid:
-        from scipy.fft import next_fast_len  # slow to import
+        with off_the_clock():
+            from scipy.fft import next_fast_len
 
         half_widths = self.box[0]
         if self.settings.points:

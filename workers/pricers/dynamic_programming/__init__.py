@@ -1,5 +1,6 @@
 """The `dynamic_programming` method."""
 
 from workers.pricers.dynamic_programming.pricer import Apportioned
+from workers.pricers.interface import PricerType
 
-PRICERS = (Apportioned,)
+PRICERS: tuple[PricerType, ...] = (Apportioned,)

@@ -2,5 +2,6 @@
 
 from workers.pricers.conv.reduction import reduced
 from workers.pricers.exercise_boundary.pricer import ExerciseBoundary
+from workers.pricers.interface import PricerType
 
-PRICERS = (ExerciseBoundary, reduced(ExerciseBoundary))
+PRICERS: tuple[PricerType, ...] = (ExerciseBoundary, reduced(ExerciseBoundary))

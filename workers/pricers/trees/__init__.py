@@ -1,7 +1,8 @@
 """The `tree` and `random_tree` methods."""
 
 from workers.pricers.conv.reduction import reduced
+from workers.pricers.interface import PricerType
 from workers.pricers.trees.binomial import BinomialTree
 from workers.pricers.trees.random_tree import RandomTrees
 
-PRICERS = (BinomialTree, reduced(BinomialTree), RandomTrees)
+PRICERS: tuple[PricerType, ...] = (BinomialTree, reduced(BinomialTree), RandomTrees)
