@@ -42,7 +42,8 @@ def test_a_risk_run_is_a_job_with_flat_rows(client, surface):
     assert (reply.status_code, job["kind"], job["status"]) == (202, "risk", "done")
     rows = job["result"]["rows"]
     assert len(rows) == 12 and all(isinstance(entry, float) for row in rows for entry in row.values())
-    assert all(0 < row["value_at_risk"] <= row["expected_shortfall"] <= job["result"]["value"] for row in rows)
+    for row in rows:  # late on, the whole tail loses everything, and the three differ by rounding alone
+        assert 0 < row["value_at_risk"] <= row["expected_shortfall"] + 1e-9 <= job["result"]["value"] + 2e-9
 
 
 def test_the_documented_examples_work(client, surface):
