@@ -5,13 +5,16 @@ import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.references import case
+from schemas.request import read_request
+from tests.references import case, changed
 from tests.services import Service, eventually
 from workers.pricers import price
+from workers.pricers.choice import plan
 from workers.pricers.warm_up import compile_all
 
 MOST_SECONDS = 1.0  # of repeats, for one timing
 MOST_REPEATS = 200
+GROWN_SECONDS = 10
 
 
 class Row(NamedTuple):
@@ -21,15 +24,18 @@ class Row(NamedTuple):
     theirs: float
     target: float | None = None  # theirs / ours
     note: str = ""
+    megabytes: float | None = None  # at the peak
+    growth: str = ""  # of our time, at ten times the size
 
     def __str__(self) -> str:
         ratio = self.theirs / self.ours
         target = "" if self.target is None else f"{self.target:.3g}×" + ("" if ratio >= self.target else ", missed")
         times = duration(self.ours), duration(self.theirs), f"{ratio:.3g}×" if ratio < 100 else f"{ratio:.0f}×"
-        return "| " + " | ".join([self.work, self.peer, *times, target, self.note]) + " |"
+        memory = "" if self.megabytes is None else f"{self.megabytes:.{0 if self.megabytes > 10 else 2}f}"
+        return "| " + " | ".join([self.work, self.peer, *times, target, self.note, memory, self.growth]) + " |"
 
 
-HEADER = "| work | peer | ours | peer's | ratio | target | accuracy and memory |\n" + "| --- " * 7 + "|"
+HEADER = "| work | peer | ours | peer's | ratio | target | accuracy | MB | at ten times the size |\n" + "| --- " * 9 + "|"
 
 
 def duration(seconds: float) -> str:
@@ -62,9 +68,26 @@ def against_reference(name: str, peer: str, peers_price: Callable[[dict], float]
     ours, result = fastest(lambda: price(request))
     assert result.converged and abs(result.price - truth) <= result.error + known["uncertainty"], result
     theirs, their_price = fastest(lambda: peers_price(request))
-    memory = peak_megabytes(lambda: price(request))
-    note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}; {memory:.2g} MB"
-    return Row(f"`{name}`", peer, ours, theirs, target, note)
+    note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}"
+    return Row(f"`{name}`", peer, ours, theirs, target, note, peak_megabytes(lambda: price(request)), growth(request, ours))
+
+
+def tenfold(request: dict) -> tuple[str, dict]:
+    """With ten times the dates, or else ten times the assets at their mean correlation."""
+    for field in ("exercise_dates", "fixings"):
+        if count := request["option"].get(field):
+            return f"{10 * count} dates", changed(request, "option", **{field: 10 * count})
+    market = plan(read_request(request)).task.market
+    assets, volatilities = market.assets, [market.deviation(1.0, asset) for asset in range(market.assets)]
+    correlation = (market.correlation.matrix.sum() - assets) / (assets * (assets - 1))
+    model = {"spot": market.spots * 10, "volatility": volatilities * 10, "correlation": float(correlation), "loadings": None}
+    return f"{10 * assets} assets", changed(request, "model", **model)
+
+
+def growth(request: dict, seconds: float) -> str:
+    size, larger = tenfold(request)
+    longer, result = fastest(lambda: price(larger | {"max_seconds": GROWN_SECONDS}))
+    return f"{size}: " + (f"{longer / seconds:.3g}×" if result.converged else f"± {result.error:.0e} in {longer:.0f} s")
 
 
 def cheapest(name: str, settings: dict[str, Callable[[dict], float]]) -> tuple[str, Callable[[dict], float]]:

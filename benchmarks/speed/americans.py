@@ -1,10 +1,12 @@
 """200 random American puts to 1e-4, beside the cheapest scheme of QuantLib's QdFpAmericanEngine that gets there."""
 
+from functools import partial
+
 import numpy as np
 import QuantLib as ql
 
 from benchmarks import quantlib
-from benchmarks.timing import Row, fastest
+from benchmarks.timing import Row, fastest, peak_megabytes
 from workers.pricers import price
 from workers.pricers.exercise_boundary.arrays import price_americans
 
@@ -51,13 +53,19 @@ def rows():
     truths = peer(requests, REFERENCE)()
     scheme = next(scheme for scheme in SCHEMES if np.abs(peer(requests, scheme)() - truths).max() <= TOLERANCE)
     theirs, their_prices = fastest(peer(requests, scheme))
-    works = {
-        "as arrays": lambda: price_americans(-1, inputs[0], STRIKE, *inputs[1:], TOLERANCE)[:2],
-        "as whole requests": lambda: np.array([(found.price, found.error) for found in map(price, requests)]).T,
-    }
+
+    def as_arrays(times=1):
+        spots, *others = np.tile(inputs, times)
+        return price_americans(-1, spots, STRIKE, *others, TOLERANCE)[:2]
+
+    def one_by_one(times=1):
+        return np.array([(found.price, found.error) for found in map(price, requests * times)]).T
+
+    works = {"as arrays": as_arrays, "as whole requests": one_by_one}
     for name, work in works.items():
         work()  # compiles
         ours, (prices, errors) = fastest(work)
         assert errors.max() <= TOLERANCE and (np.abs(prices - truths) <= errors + 1e-6).all()
         note = f"off by {np.abs(prices - truths).max():.1e}, peer by {np.abs(their_prices - truths).max():.1e}"
-        yield Row(f"{COUNT} American puts, {name}", f"QuantLib QdFp, Legendre {scheme}", ours, theirs, TARGET, note)
+        memory, growth = peak_megabytes(work), f"{fastest(partial(work, 10))[0] / ours:.3g}×"
+        yield Row(f"{COUNT} American puts, {name}", f"QuantLib QdFp, Legendre {scheme}", ours, theirs, TARGET, note, memory, growth)

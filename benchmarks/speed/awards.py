@@ -59,10 +59,10 @@ def against_simulation(peers, kind):
     theirs, (their_price, their_error) = fastest(lambda: simulated(request))
     assert result.converged and abs(result.price - their_price) <= result.error + their_error, result
     memory = peak_megabytes(lambda: price(request))
-    note = f"bound {result.error:.1e}, peer's {their_error:.1e} on {PATHS:,} paths; {memory:.2g} MB"
+    note = f"bound {result.error:.1e}, peer's {their_error:.1e} on {PATHS:,} paths"
     scaled = theirs * (their_error / SIMULATED_ERROR) ** 2
     return Row(
-        f"award, {peers} peers, {kind}", f"NumPy simulation, scaled to ±{SIMULATED_ERROR}", ours, scaled, note=note
+        f"award, {peers} peers, {kind}", f"NumPy simulation, scaled to ±{SIMULATED_ERROR}", ours, scaled, None, note, memory
     )
 
 

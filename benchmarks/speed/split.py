@@ -3,19 +3,19 @@
 import tempfile
 import time
 
-from benchmarks.timing import Row
+from benchmarks.timing import Row, warm_service
 from schemas.examples import example
 from tests.services import Service
 from workers.pricers.warm_up import compile_all
 
 POINTS, PARTS = 256, 4
 REQUEST = example("geometric basket", method={"type": "conv", "variant": "split", "points": POINTS, "parts": PARTS})
-RUNS = 2  # the first also loads the kernels into each worker
+RUNS = 2
 
 
 def through_the_service(workers):
     timings = []
-    with tempfile.TemporaryDirectory() as folder, Service(folder, "--workers", str(workers), "--threads", "1") as node:
+    with tempfile.TemporaryDirectory() as folder, warm_service(folder, "--workers", str(workers), "--threads", "1") as node:
         for run in range(RUNS):
             started = time.perf_counter()
             request = REQUEST | {"max_seconds": 80, "tolerance": 1e-3 + run * 1e-9}  # new to the cache
@@ -25,7 +25,6 @@ def through_the_service(workers):
 
 
 def rows():
-    compile_all()  # or the service would be compiling on one of the two cores
     (one, alone), (two, shared) = through_the_service(1), through_the_service(2)
     assert shared["details"]["workers"] == 2, shared
     note = f"prices differ by {abs(alone['price'] - shared['price']):.1g}"
