@@ -1,4 +1,4 @@
-"""Whether `auto` is within 3× of the fastest method on every reference case: python -m benchmarks.choice [FILE ...]"""
+"""Whether `auto` is near the fastest method on every reference case: python -m benchmarks.choice [FILE ...]"""
 
 import sys
 import time

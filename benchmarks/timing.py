@@ -35,7 +35,9 @@ class Row(NamedTuple):
         return "| " + " | ".join([self.work, self.peer, *times, target, self.note, memory, self.growth]) + " |"
 
 
-HEADER = "| work | peer | ours | peer's | ratio | target | accuracy | MB | at ten times the size |\n" + "| --- " * 9 + "|"
+HEADER = (
+    "| work | peer | ours | peer's | ratio | target | accuracy | MB | at ten times the size |\n" + "| --- " * 9 + "|"
+)
 
 
 def duration(seconds: float) -> str:
@@ -69,7 +71,9 @@ def against_reference(name: str, peer: str, peers_price: Callable[[dict], float]
     assert result.converged and abs(result.price - truth) <= result.error + known["uncertainty"], result
     theirs, their_price = fastest(lambda: peers_price(request))
     note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}"
-    return Row(f"`{name}`", peer, ours, theirs, target, note, peak_megabytes(lambda: price(request)), growth(request, ours))
+    return Row(
+        f"`{name}`", peer, ours, theirs, target, note, peak_megabytes(lambda: price(request)), growth(request, ours)
+    )
 
 
 def tenfold(request: dict) -> tuple[str, dict]:
@@ -80,7 +84,12 @@ def tenfold(request: dict) -> tuple[str, dict]:
     market = plan(read_request(request)).task.market
     assets, volatilities = market.assets, [market.deviation(1.0, asset) for asset in range(market.assets)]
     correlation = (market.correlation.matrix.sum() - assets) / (assets * (assets - 1))
-    model = {"spot": market.spots * 10, "volatility": volatilities * 10, "correlation": float(correlation), "loadings": None}
+    model = {
+        "spot": market.spots * 10,
+        "volatility": volatilities * 10,
+        "correlation": float(correlation),
+        "loadings": None,
+    }
     return f"{10 * assets} assets", changed(request, "model", **model)
 
 

@@ -11,16 +11,13 @@ from pydantic import Field, model_validator
 from schemas.base import AnyCase, FieldError, SignedAmount, shortened
 from schemas.curves import RateOrCurve
 from schemas.expressions import FUNCTIONS, HOLD, check_expression
+from schemas.limits import MAX_CONSTANTS, MAX_NOISES, MAX_STATE_VARIABLES
 from schemas.models import AssetModel, Dynamics
 from schemas.options import Contract
 from schemas.times import Schedule
 
-MAX_STATE_VARIABLES = 5
-MAX_NOISES = 5
-MAX_PERIODS = 1000
-MAX_CONSTANTS = 100
-MAX_NAME_LENGTH = 40
-NAME = re.compile(rf"[A-Za-z_][A-Za-z0-9_]{{0,{MAX_NAME_LENGTH - 1}}}")
+LONGEST_NAME = 40
+NAME = re.compile(rf"[A-Za-z_][A-Za-z0-9_]{{0,{LONGEST_NAME - 1}}}")
 RESERVED = ("t", "dt", HOLD, *FUNCTIONS)
 Constants = Annotated[dict[str, SignedAmount], Field(max_length=MAX_CONSTANTS)]
 
@@ -28,7 +25,7 @@ Constants = Annotated[dict[str, SignedAmount], Field(max_length=MAX_CONSTANTS)]
 def _check_names(field: str, names: Iterable[str], taken: Iterable[str] = ()) -> None:
     for name in names:
         if not NAME.fullmatch(name) or keyword.iskeyword(name):
-            rule = f"up to {MAX_NAME_LENGTH} letters, digits and _, and no word of Python's such as 'lambda'"
+            rule = f"up to {LONGEST_NAME} letters, digits and _, and no word of Python's such as 'lambda'"
             raise FieldError(field, f"'{shortened(name)}' cannot be a name: use {rule}")
         if name in (*RESERVED, *taken):
             raise FieldError(field, f"the name '{name}' already has a meaning")

@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.base import AnyCase, Schema
+from schemas.limits import MAX_BRANCHES
 from schemas.times import WHOLE
-
-MAX_BRANCHES = 10_000
 
 
 class ExerciseBoundary(Schema):

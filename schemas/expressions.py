@@ -8,9 +8,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from schemas.base import FieldError, nearest, shortened
+from schemas.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
-MAX_EXPRESSION_LENGTH = 2000  # characters
-MAX_EXPRESSION_DEPTH = 64
 HOLD = "hold"
 FUNCTIONS = ("max", "min", "abs", "exp", "log", "sqrt")
 ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}

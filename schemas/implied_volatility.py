@@ -6,13 +6,12 @@ from pydantic import BeforeValidator, Field, TypeAdapter
 from pydantic.json_schema import SkipJsonSchema
 
 from schemas.base import FieldError, SignedAmount, by_type
-from schemas.limits import MAX_VOLATILITY
+from schemas.limits import MAX_QUOTES, MAX_VOLATILITY
 from schemas.models import BlackScholes
 from schemas.problem import Problem, RefusedError, validate
 from schemas.request import Greek, PriceRequest
 from schemas.result import Reply
 
-MAX_QUOTES = 10_000  # in one chain
 STAND_IN = 0.3  # the volatility with which a quote is checked, and its method chosen
 
 

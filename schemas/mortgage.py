@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.base import Amount, AnyCase, FieldError
+from schemas.limits import MAX_MONTHS
 from schemas.models import Dynamics
 from schemas.options import Contract
 from schemas.times import SAME_TIME, WHOLE, Years
 
-MAX_MONTHS = 600
 MONTHS_PER_YEAR = 12
 
 

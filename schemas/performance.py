@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, model_validator
 
 from schemas.base import Amount, AnyCase, AssetList, FieldError, Price, branch, shortened
-from schemas.limits import MAX_ASSETS
+from schemas.limits import MAX_ASSETS, MAX_RANKINGS
 from schemas.options import Contract
 from schemas.times import WHOLE
 
 MAX_FACTOR = 1e9
-MAX_RANKINGS = 2**14  # in one table
 ROUNDED_UP = 1 + 1e-12
 
 Factor = Annotated[float, Field(ge=0, le=MAX_FACTOR)]

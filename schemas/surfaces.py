@@ -5,15 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.base import AnyCase, FieldError, PerAsset, Schema, SignedAmount
-from schemas.custom import MAX_STATE_VARIABLES
-from schemas.limits import LARGEST_AMOUNT, MAX_RATE
+from schemas.limits import (
+    LARGEST_AMOUNT,
+    MAX_BINS,
+    MAX_POINTS,
+    MAX_RATE,
+    MAX_RISK_PATHS,
+    MAX_STATE_VARIABLES,
+)
 from schemas.result import Job, Reply, Result
 from schemas.times import WHOLE, Time
 
-MAX_BINS = 10_000
-MAX_POINTS = 100_000
-MAX_RISK_PATHS = 10**6
-MAX_RISK_STEPS = 10**8  # paths x dates
 FEWEST_IN_TAIL = 10  # paths beyond the quantile
 Seed = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
 State = Annotated[list[SignedAmount], Field(min_length=1, max_length=MAX_STATE_VARIABLES)]

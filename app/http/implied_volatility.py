@@ -12,7 +12,8 @@ from app.http.inputs import Wait, body_of, front_of, owner_of
 from app.http.prices import DEFAULT_WAIT, QUICK_SECONDS
 from app.http.replies import job_reply, json_reply, problem_reply
 from schemas.documents import read_json
-from schemas.implied_volatility import MAX_QUOTES, ImpliedVolatility, Quote, RefusedQuote, check_chain, read_quote
+from schemas.implied_volatility import ImpliedVolatility, Quote, RefusedQuote, check_chain, read_quote
+from schemas.limits import MAX_QUOTES
 from schemas.result import Job
 from workers.jobs.broker import LONG, QUICK
 from workers.jobs.front import Submission

@@ -56,7 +56,7 @@ async def price(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
     front, owner = front_of(http), owner_of(http)
     chosen = await _read_plan(await body_of(http), front.settings)
     request = chosen.request
-    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0]):
+    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0].method):
         result = drive(chosen, Control())
         known = await front.remember(cache_key(request, owner), request, result)
         return json_reply(result_for(known, request.label, cached=True) if known else result)

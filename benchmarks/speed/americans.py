@@ -68,4 +68,13 @@ def rows():
         assert errors.max() <= TOLERANCE and (np.abs(prices - truths) <= errors + 1e-6).all()
         note = f"off by {np.abs(prices - truths).max():.1e}, peer by {np.abs(their_prices - truths).max():.1e}"
         memory, growth = peak_megabytes(work), f"{fastest(partial(work, 10))[0] / ours:.3g}×"
-        yield Row(f"{COUNT} American puts, {name}", f"QuantLib QdFp, Legendre {scheme}", ours, theirs, TARGET, note, memory, growth)
+        yield Row(
+            f"{COUNT} American puts, {name}",
+            f"QuantLib QdFp, Legendre {scheme}",
+            ours,
+            theirs,
+            TARGET,
+            note,
+            memory,
+            growth,
+        )

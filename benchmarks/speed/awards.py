@@ -62,7 +62,13 @@ def against_simulation(peers, kind):
     note = f"bound {result.error:.1e}, peer's {their_error:.1e} on {PATHS:,} paths"
     scaled = theirs * (their_error / SIMULATED_ERROR) ** 2
     return Row(
-        f"award, {peers} peers, {kind}", f"NumPy simulation, scaled to ±{SIMULATED_ERROR}", ours, scaled, None, note, memory
+        f"award, {peers} peers, {kind}",
+        f"NumPy simulation, scaled to ±{SIMULATED_ERROR}",
+        ours,
+        scaled,
+        None,
+        note,
+        memory,
     )
 
 

@@ -68,4 +68,13 @@ def rows():
     theirs, peers = fastest(lambda: with_quantlib(table))
     gap = np.abs(pl.read_csv(result)["price"].to_numpy() - peers).max()
     work, note = "100,000 Europeans as CSV, upload to download", f"the two differ by {gap:.1e}"
-    yield Row(work, "QuantLib loop in process", ours, theirs, 10, note, None, f"{growth:.3g}×; largest process {peak[0]:.0f} MB")
+    yield Row(
+        work,
+        "QuantLib loop in process",
+        ours,
+        theirs,
+        10,
+        note,
+        None,
+        f"{growth:.3g}×; largest process {peak[0]:.0f} MB",
+    )

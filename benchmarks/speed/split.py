@@ -5,8 +5,6 @@ import time
 
 from benchmarks.timing import Row, warm_service
 from schemas.examples import example
-from tests.services import Service
-from workers.pricers.warm_up import compile_all
 
 POINTS, PARTS = 256, 4
 REQUEST = example("geometric basket", method={"type": "conv", "variant": "split", "points": POINTS, "parts": PARTS})
@@ -15,7 +13,10 @@ RUNS = 2
 
 def through_the_service(workers):
     timings = []
-    with tempfile.TemporaryDirectory() as folder, warm_service(folder, "--workers", str(workers), "--threads", "1") as node:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warm_service(folder, "--workers", str(workers), "--threads", "1") as node,
+    ):
         for run in range(RUNS):
             started = time.perf_counter()
             request = REQUEST | {"max_seconds": 80, "tolerance": 1e-3 + run * 1e-9}  # new to the cache

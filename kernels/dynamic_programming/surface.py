@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from kernels.arrays import Flags, Floats
+from kernels.compiling import off_the_clock
 from kernels.dynamic_programming.backward import QUADRATURE_SHARE, Solution, holding, value_function
 from kernels.dynamic_programming.bulk import FEWEST_IN_BULK, in_bulk
 from kernels.dynamic_programming.cells import MARGIN, Cells, Values
@@ -46,7 +47,8 @@ class Sheet:
 
     @cached_property
     def _nearest(self) -> Callable[[Floats], Any]:
-        from scipy.spatial import KDTree  # slow to import
+        with off_the_clock():
+            from scipy.spatial import KDTree
 
         chart = self.cells.chart
         units = np.ptp(chart(self.probes), axis=1) + SLACK

@@ -25,7 +25,11 @@ def content_of(store, key):
         items = [item for pair in store.hgetall(key).items() for item in pair]
     else:
         items = store.lrange(key, 0, -1) if kind == "list" else sorted(store.smembers(key))
-    return {"hash": "HSET", "list": "RPUSH", "set": "SADD"}[kind], key.decode(), [base64.b64encode(item).decode() for item in items]
+    return (
+        {"hash": "HSET", "list": "RPUSH", "set": "SADD"}[kind],
+        key.decode(),
+        [base64.b64encode(item).decode() for item in items],
+    )
 
 
 def what_a_client_sees(client):
@@ -36,14 +40,21 @@ def what_a_client_sees(client):
     barrier["option"] = barrier["option"] | {"knock": "in", "maturity": 100}
     price, batch, surface = (
         ended(client, client.post(route, content=body).json())
-        for route, body in (("/v1/jobs", json.dumps(put)), ("/v1/batches", BOOK + "A-3,call,x\n"), ("/v1/surfaces", json.dumps(put)))
+        for route, body in (
+            ("/v1/jobs", json.dumps(put)),
+            ("/v1/batches", BOOK + "A-3,call,x\n"),
+            ("/v1/surfaces", json.dumps(put)),
+        )
     )
     client.put("/v1/books/desk?wait=60", json={"positions": [{"symbols": ["ACME"], "request": barrier}]})
     client.post("/v1/quotes", json={"quotes": [{"symbol": "ACME", "spot": 80}]})
     paths = [f"/v1/jobs/{job['id']}" for job in (price, batch, surface)]
     paths += [batch["result"]["results"], "/v1/books/desk?wait=60", "/v1/books/desk/history", "/v1/books"]
     values = f"/v1/surfaces/{surface['result']['surface']}/values"
-    return [*((path, None, client.get(path).json()) for path in paths), (values, POINTS, client.post(values, json=POINTS).json())]
+    return [
+        *((path, None, client.get(path).json()) for path in paths),
+        (values, POINTS, client.post(values, json=POINTS).json()),
+    ]
 
 
 def main():

@@ -1,6 +1,5 @@
 """Every pricer. Each folder lists its own; a new method is a folder and a line here."""
 
-
 from workers.pricers import (
     closed_form,
     conv,

@@ -17,7 +17,7 @@ from workers.pricers.interface import PricerType
 from workers.pricers.registry import PRICERS
 
 LOOK_SECONDS = 1.0
-_loading: dict[PricerType, threading.Thread] = {}
+_loading: dict[str, list[threading.Thread]] = {}
 
 
 @cache
@@ -33,14 +33,14 @@ def _run_examples(pricer: PricerType) -> None:
         price({"method": pricer.method, **request})
 
 
-def is_loaded(pricer: PricerType) -> bool:
-    """Whether this process can run a pricer without waiting for the compiler. Asking starts loading it."""
-    if not pricer.examples:
-        return True
-    if pricer not in _loading:
-        _loading[pricer] = threading.Thread(target=_run_examples, args=[pricer], name="warm-up", daemon=True)
-        _loading[pricer].start()
-    return not _loading[pricer].is_alive()
+def is_loaded(method: str) -> bool:
+    """Whether this process can run a method's bounded pricers with no wait for the compiler. Asking loads them."""
+    if method not in _loading:
+        pricers = [pricer for pricer in PRICERS if pricer.method == method and pricer.is_bounded and pricer.examples]
+        _loading[method] = [threading.Thread(target=_run_examples, args=[pricer], daemon=True) for pricer in pricers]
+        for thread in _loading[method]:
+            thread.start()
+    return not any(thread.is_alive() for thread in _loading[method])
 
 
 def warm_up() -> None:

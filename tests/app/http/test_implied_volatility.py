@@ -1,7 +1,7 @@
 import pytest
 
 from app.http.implied_volatility import EXAMPLES
-from schemas.implied_volatility import MAX_QUOTES
+from schemas.limits import MAX_QUOTES
 from tests.references import changed
 from tests.services import eventually
 

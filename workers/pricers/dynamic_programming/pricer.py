@@ -13,7 +13,7 @@ from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.forward import ErrorWeight
 from kernels.dynamic_programming.problem import UndefinedError, noises_of
 from kernels.estimate import EPSILON, Estimate
-from schemas.custom import MAX_PERIODS, MAX_STATE_VARIABLES
+from schemas.limits import MAX_PERIODS, MAX_STATE_VARIABLES
 from schemas.models import Merton
 from schemas.options import Contract
 from schemas.problem import RefusedError

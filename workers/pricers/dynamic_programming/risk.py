@@ -6,9 +6,9 @@ from kernels.arrays import Floats
 from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.risk import Outlook, mean_of, outlooks, quantile_of, shortfall_of
 from schemas.custom import CustomModel
-from schemas.limits import MAX_GROWTH
+from schemas.limits import MAX_GROWTH, MAX_RISK_STEPS
 from schemas.problem import RefusedError
-from schemas.surfaces import MAX_RISK_STEPS, RiskRequest, RiskResult, RiskRow
+from schemas.surfaces import RiskRequest, RiskResult, RiskRow
 from workers.pricers.control import Control
 from workers.pricers.dynamic_programming.pricer import refusing_undefined
 from workers.pricers.dynamic_programming.surfaces import FittedSurface, task_of
