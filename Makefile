@@ -4,13 +4,16 @@ unexport PYTHONDONTWRITEBYTECODE
 UV ?= uv
 LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-annotate --no-header pyproject.toml
 
-.PHONY: run test check bench lock
+.PHONY: run compile test check bench lock
 
 run: .venv/run.installed
 	@exec $(BIN)/strikegrid serve --data-dir .data $(FLAGS)
 
-test: .venv/dev.installed
+# Compiled once here, and not by each process that the tests start.
+compile: .venv/dev.installed
 	$(BIN)/python -m app.processes.roles compile
+
+test: compile
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(FLAGS)
 
 check: .venv/dev.installed

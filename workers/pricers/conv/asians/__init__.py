@@ -4,6 +4,7 @@ from workers.pricers.conv.asians.arithmetic import ArithmeticAsian
 from workers.pricers.conv.asians.continuous import continuous
 from workers.pricers.conv.asians.dividends import AsianWithDividends
 from workers.pricers.conv.asians.geometric import GeometricAsian
+from workers.pricers.interface import PricerType
 
 _SCHEDULED = (ArithmeticAsian, GeometricAsian, AsianWithDividends)
-PRICERS = (*_SCHEDULED, *map(continuous, _SCHEDULED))
+PRICERS: tuple[PricerType, ...] = (*_SCHEDULED, *map(continuous, _SCHEDULED))
