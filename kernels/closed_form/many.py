@@ -11,7 +11,7 @@ from kernels.elementary.exponential import exp, log
 from kernels.elementary.normal import normal_cdf, normal_density, scaled_tail
 from kernels.estimate import EPSILON
 
-BLOCK = 256  # options; short loops over arrays in the first cache run twice as fast as one long loop
+BLOCK = 128  # options; short loops over arrays in the first cache beat one long loop
 ROUNDING_ULPS = 8.0  # of the two legs' sum, from the elementary functions and the products between them
 
 

@@ -17,6 +17,7 @@ from kernels.elementary.normal import normal_cdf, normal_density
 
 SMALLEST_BLUR = 1e-150
 FAR = 40.0
+SAME_RATIO = 4e-15
 REACH = 7.5  # blurs from a kink, beyond which smoothing adds under 2e-12 of one
 STRETCH = 512  # points that stay in the fastest cache
 GRADIENT = 6  # the first of its rows in the work array
@@ -56,7 +57,7 @@ def _near_kink(gains: Floats, squares: Floats, near: Floats) -> int:
 
 
 @inlined
-def _add_term(side: float, moves: Floats, level: Floats, work: Floats) -> None:
+def _add_term(side: float, moves: Floats, level: Floats, work: Floats, needs_gradient: bool) -> None:
     """Fold the term in `work` into `level`, and its change per blur along each axis into the gradient."""
     term, share, gains, near, gradient = work[0], work[1], work[2], work[3:GRADIENT], work[GRADIENT:]
     for p in range(level.size):
@@ -71,7 +72,7 @@ def _add_term(side: float, moves: Floats, level: Floats, work: Floats) -> None:
     for k in range(count):
         level[int(near[0, k])] += side * near[1, k]
         share[int(near[0, k])] = near[2, k]
-    for j in range(moves.size):
+    for j in range(moves.size if needs_gradient else 0):
         row, move = gradient[j], moves[j]
         for p in range(level.size):
             row[p] += share[p] * (term[p] * move - row[p])
@@ -107,11 +108,11 @@ def _fill(
             for p in range(level.size):
                 term[p] = scale * factors[p]
             if i and payoff.side != SUM:
-                _add_term(payoff.side, moves[i], level, work)
+                _add_term(payoff.side, moves[i], level, work, is_final or i + 1 < outer.shape[0])
                 continue
             for p in range(level.size):
                 level[p] = level[p] + term[p] if i else term[p]
-            for j in range(gradient.shape[0]):
+            for j in range(gradient.shape[0] if is_final or payoff.side != SUM else 0):
                 row, move = gradient[j], moves[i, j]
                 for p in range(level.size):
                     row[p] = kept * row[p] + term[p] * move
@@ -131,9 +132,22 @@ class Tabulated:
         self._inner = np.exp([linear_form(row[cut:], axes[cut:]).ravel() for row in exposures])
         self._moves = np.ascontiguousarray(exposures * blurs)
         self._work = np.zeros((GRADIENT + len(axes), self._inner.shape[1]))
+        self._known: tuple[Floats, Floats] | None = None  # some terms, and their B
+
+    def gains(self, payoff: Payoff) -> Floats:
+        """sign * (B - strike). Where the assets drift alike, one date's B is a multiple of another's."""
+        with np.errstate(all="ignore"):
+            ratios = payoff.terms / self._known[0] if self._known else np.zeros(1)
+        if self._known is None or not np.ptp(ratios) < SAME_RATIO * ratios[0]:
+            self._known = None  # frees its memory first
+            self._known = payoff.terms, self(payoff._replace(sign=1.0, strike=0.0), is_final=False)
+            ratios = np.ones(1)
+        gains = self._known[1] * (payoff.sign * ratios[0])
+        gains -= payoff.sign * payoff.strike
+        return gains
 
     def __call__(self, payoff: Payoff, *, is_final: bool = True) -> Floats:
-        """The payoff; or, if not final, the gain sign * (B - strike) from exercising."""
+        """The payoff; or, if not final, sign * (B - strike)."""
         out = np.empty((self._outer.shape[1], self._inner.shape[1]))
         _fill(payoff, self._outer * payoff.terms[:, None], self._inner, self._moves, is_final, self._work, out)
         return out.reshape(self.shape)

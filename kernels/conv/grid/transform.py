@@ -95,7 +95,7 @@ def roll_back(grid: Grid, dates: Iterable[tuple[Payoff, Step]], machine: Machine
             values = table(payoff)
         else:
             values = machine.transform("irfftn", spectrum, grid.sizes)
-            exercise(values, table(payoff, is_final=False), grid.blur)
+            exercise(values, table.gains(payoff), grid.blur)
         spectrum = machine.transform("rfftn", values)
         del values
         if step is not previous:
