@@ -7,14 +7,17 @@ import pkgutil
 import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 import tests.draws
 from workers.pricers import price
+from workers.pricers.warm_up import compile_all
 
 FIRST_SEED = 1_000_000  # the tests use the first few hundred
+LEAST_COVERED, WORST_MISS = 0.999, 3.0
 
 
 class Trial(NamedTuple):
@@ -26,6 +29,7 @@ class Trial(NamedTuple):
     converged: bool
 
 
+@cache
 def families():
     modules = (
         importlib.import_module(f"tests.draws.{found.name}") for found in pkgutil.iter_modules(tests.draws.__path__)
@@ -39,7 +43,11 @@ def families():
 
 def trial(family: str, seed: int) -> Trial:
     request, truth, uncertainty = families()[family](np.random.default_rng(seed))
-    result = price(request)
+    try:
+        result = price(request)
+    except Exception as failure:
+        print(f"{family}, seed {seed}: {failure!r}", file=sys.stderr)
+        return Trial(family, seed, "failed", math.inf, math.nan, False)
     distance = abs(result.price - truth)
     slack = result.error / distance if distance > uncertainty else math.nan
     return Trial(family, seed, result.method, (distance - uncertainty) / result.error, slack, result.converged)
@@ -54,22 +62,26 @@ def row(name: str, trials: list[Trial]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=200, help="of each family")
+    parser.add_argument("--draws", type=int, default=5000, help="in all, rounded up to the same for each family")
     parser.add_argument("--only", default="", help="only families whose name holds this; rows are then by family")
     parser.add_argument("--seed", type=int, default=FIRST_SEED)
     arguments = parser.parse_args()
-    jobs = [(name, arguments.seed + k) for k in range(arguments.draws) for name in families() if arguments.only in name]
+    names = [name for name in families() if arguments.only in name]
+    jobs = [(name, arguments.seed + k) for k in range(math.ceil(arguments.draws / len(names))) for name in names]
+    compile_all()
+    trials = []
     with ProcessPoolExecutor() as pool:
-        trials = list(pool.map(trial, *zip(*jobs, strict=True), chunksize=4))
+        for done in pool.map(trial, *zip(*jobs, strict=True), chunksize=4):
+            trials.append(done)
+            if not done.miss <= 1:
+                print(f"missed by {done.miss:.2g} times the error: {done.family}, seed {done.seed}", file=sys.stderr)
     groups = defaultdict(list)
     for done in trials:
         groups[done.family if arguments.only else done.method].append(done)
     print("| method | draws | covered | worst miss / error | median slack | converged |\n" + "| --- " * 6 + "|")
     print(*(row(name, group) for name, group in sorted(groups.items())), row("all", trials), sep="\n")
-    missed = [done for done in trials if not done.miss <= 1]
-    for done in missed[:30]:
-        print(f"missed by {done.miss:.2g} times the error: {done.family}, seed {done.seed}")
-    return int(len(missed) > len(trials) / 1000)
+    misses = np.array([done.miss for done in trials])
+    return int(np.mean(misses <= 1) < LEAST_COVERED or not misses.max() <= WORST_MISS)
 
 
 if __name__ == "__main__":

@@ -13,9 +13,13 @@ async def repeat(body: dict) -> dict:
     return body
 
 
+def nothing():
+    return None
+
+
 def empty_task(url):
     celery = Celery("peer", broker=url, backend=url)
-    return celery.task(name="nothing")(lambda: None)
+    return celery.task(name="nothing")(nothing)
 
 
 if __name__ == "__main__":

@@ -96,7 +96,8 @@ async def read_history(
 async def _valuations(books: Books, name: str, after: int) -> AsyncIterator[bytes]:
     with books.front.changes.watching(books.id_of(name)) as watch:
         while True:
-            page = await books.history(name, after)
+            async with books.front.followers:
+                page = await books.history(name, after)
             for entry in page:
                 after = from_json(entry)["revision"]
                 yield events.event("value", entry, str(after))

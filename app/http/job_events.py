@@ -46,7 +46,8 @@ async def job_events(front: Front, job_id: str, owner: str, seen: Position) -> A
     with front.changes.watching(job_id) as watch:
         while True:
             # The job is read before its rows, so that none can come after its last event.
-            job, revision = snapshot = await front.read(job_id, owner)
+            async with front.followers:
+                job, revision = snapshot = await front.read(job_id, owner)
             if job.kind == "batch":
                 async for rows, position in _new_rows(StoredBatch(front, job_id), seen):
                     yield event("rows", rows, str(seen := position))

@@ -25,8 +25,10 @@ from workers.settings import Settings
 DEFAULT_WAIT = 35.0
 IN_PLACE_SECONDS = 2e-3  # less than the trip through a queue
 QUICK_SECONDS = 0.1
+RECENT_BODIES, RECENT_BYTES = 1000, 4000
 EXAMPLES = {"basket with Greeks": example("arithmetic basket", tolerance=1e-8, greeks=["delta", "vega"])}
 BODY = json_body(reference(PriceRequest), EXAMPLES | {name: example(name) for name in OPTIONS})
+_recent: dict[tuple[str, bytes], Submission] = {}  # by owner and body
 
 router = APIRouter(prefix="/v1", tags=["prices"], responses=problems(413, 422, 503))
 
@@ -50,20 +52,31 @@ def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = 
     )
 
 
+def _keep(submission: Submission, chosen: Plan, body: bytes) -> None:
+    """A body that comes again is not read again, unless it may count from "now" or soon be priced in place."""
+    if len(body) < RECENT_BYTES and "T" not in (chosen.request.valuation_date or "") and not chosen.is_bounded:
+        if len(_recent) >= RECENT_BODIES:
+            del _recent[next(iter(_recent))]
+        _recent[submission.owner, body] = submission
+
+
 @router.post("/price", response_model=Result, responses={202: {"model": Job}}, openapi_extra=BODY)
 async def price(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
     """Price one request. If that takes longer than `wait`, the reply is 202 with a job to poll."""
-    front, owner = front_of(http), owner_of(http)
-    chosen = await _read_plan(await body_of(http), front.settings)
-    request = chosen.request
-    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0].method):
-        result = drive(chosen, Control())
-        known = await front.remember(cache_key(request, owner), request, result)
-        return json_reply(result_for(known, request.label, cached=True) if known else result)
+    front, owner, body = front_of(http), owner_of(http), await body_of(http)
+    if (submission := _recent.get((owner, body))) is None:
+        chosen = await _read_plan(body, front.settings)
+        request = chosen.request
+        if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0].method):
+            result = drive(chosen, Control())
+            known = await front.remember(cache_key(request, owner), request, result)
+            return json_reply(result_for(known, request.label, cached=True) if known else result)
+        submission = _submission(chosen, owner)
+        _keep(submission, chosen, body)
 
-    answer = await front.answer(_submission(chosen, owner), wait)
+    answer = await front.answer(submission, wait)
     if isinstance(answer, str):
-        return json_reply(result_for(answer, request.label, cached=True))
+        return json_reply(result_for(answer, submission.label, cached=True))
     if answer.job.problem:
         return problem_reply(answer.job.problem)
     return json_reply(answer.job.result) if answer.job.result else job_reply(answer, HTTPStatus.ACCEPTED)

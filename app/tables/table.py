@@ -27,7 +27,7 @@ BLOCK_CELLS = 250_000
 BLOCK_ROWS = 25_000
 LINE, SURPLUS = "line", "surplus"  # a block's other columns are its cells, named by position
 NO_SURPLUS = pl.lit(None, pl.String).alias(SURPLUS)
-UNPACKED_BYTES = 2**26  # of a table; the blocks beyond are kept compressed
+UNPACKED_BYTES = 200 * 2**20  # of a table; the blocks beyond are kept compressed
 BYTES_PER_CELL = 16
 NO_HEADER = "has no header row that names its columns"
 

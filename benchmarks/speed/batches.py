@@ -2,7 +2,6 @@
 
 import tempfile
 import threading
-import time
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -62,9 +61,9 @@ def rows():
         round_trip(service.client, small)
         ours, result = fastest(lambda: round_trip(service.client, small))
         with largest_process(service) as peak:
-            started = time.perf_counter()
-            assert round_trip(service.client, large).count(b"\n") == 10 * ROWS + 1
-            growth = (time.perf_counter() - started) / ours
+            longer, priced = min(fastest(lambda: round_trip(service.client, large)) for _ in range(2))
+    assert priced.count(b"\n") == 10 * ROWS + 1
+    growth = longer / ours
     theirs, peers = fastest(lambda: with_quantlib(table))
     gap = np.abs(pl.read_csv(result)["price"].to_numpy() - peers).max()
     work, note = "100,000 Europeans as CSV, upload to download", f"the two differ by {gap:.1e}"

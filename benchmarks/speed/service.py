@@ -93,7 +93,7 @@ def rows():
             "closed-form quote": poster(port, "/v1/price", new_quote),
             "cache hit": poster(port, "/v1/price", lambda: known),
             "celery": lambda: task.delay().get(),
-            "queued": poster(port, "/v1/price", quick_request),
+            "queued": poster(port, "/v1/price", lambda: new_quote() | {"method": "conv"}),
         }
         usual = {name: np.median(times) for name, times in latencies(calls).items()}
         for name in ("closed-form quote", "cache hit"):
@@ -121,7 +121,7 @@ def rows():
         jobs = [service.client.post("/v1/jobs", json=shared[k % 2]).headers["location"] for k in range(STREAMS)]
         print(f"{asyncio.run(all_streams_end(port, jobs))} of {STREAMS} open streams got their result", file=sys.stderr)
 
-        mix, sizes = [calls["closed-form quote"]] * 6 + [calls["cache hit"]] * 3 + [calls["queued"]], []
+        mix, sizes = [calls["closed-form quote"]] * 10 + [calls["cache hit"]] * 9 + [calls["queued"]], []
         for _ in range(4):
             for k in range(SOAK // 4):
                 mix[k % len(mix)]()

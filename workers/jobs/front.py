@@ -26,6 +26,7 @@ from workers.jobs.scripts import STORE_TIMEOUT, TIMEOUTS
 from workers.settings import MEGABYTE, Settings
 
 CONNECTIONS = 32
+FOLLOWERS = 4  # of those, for clients that wait on progress: a thousand of them must not crowd out a new request
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,12 @@ class Front:
         self.settings = settings
         self.redis = _connect(url, decode_responses=True)
         self.binary = _connect(url)
+        self.followers = asyncio.Semaphore(FOLLOWERS)
         self.changes = Changes(self.redis)
         self._celery = make_celery(url)
         self._publisher = ThreadPoolExecutor(1, "publisher")  # publishing blocks
         self._scripts: dict[str, Any] = {}
+        self._tidying: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -64,7 +67,7 @@ class Front:
             yield
         finally:
             listener.cancel()
-            await asyncio.gather(listener, return_exceptions=True)
+            await asyncio.gather(listener, *self._tidying, return_exceptions=True)
             self._publisher.shutdown()
             await self.redis.aclose()
             await self.binary.aclose()
@@ -116,8 +119,13 @@ class Front:
             return str(reply["result"])
         snapshot = await self.read(reply["id"], submission.owner, wait)
         if snapshot.has_ended:
-            await self.redis.delete(scripts.job_key(reply["id"]))
+            self._tidying.add(task := asyncio.create_task(self._forget(reply["id"])))
+            task.add_done_callback(self._tidying.discard)
         return snapshot
+
+    async def _forget(self, job_id: str) -> None:
+        with suppress(RedisError, OSError):  # it expires anyway
+            await self.redis.delete(scripts.job_key(job_id))
 
     async def remember(self, cache: str, request: PriceRequest, result: Result) -> str | None:
         """Cache a result, or return the one already there. A store that is down or full is no reason to fail."""
@@ -137,13 +145,15 @@ class Front:
     async def read(self, job_id: str, owner: str, wait: float = 0.0) -> Snapshot:
         deadline = time.monotonic() + wait
         with self.changes.watching(job_id) as watch:
+            record = await self.redis.hgetall(scripts.job_key(job_id))
             while True:
-                record = await self.redis.hgetall(scripts.job_key(job_id))
                 if record.get("owner") != owner:
                     raise RefusedError("id", "no such job; it may have expired", status=404)
                 if "finished_at" in record or time.monotonic() >= deadline:
                     return snapshot_of(job_id, record)
                 await watch.pause(deadline - time.monotonic())
+                async with self.followers:
+                    record = await self.redis.hgetall(scripts.job_key(job_id))
 
     async def cancel(self, job_id: str, owner: str) -> Snapshot:
         await self.call("cancel", id=job_id, owner=owner)
