@@ -12,6 +12,7 @@ from tests.draws import Draw, log_uniform, pick, rates
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(10)
 REACH = 9.0  # deviations
+PROBES = 8  # in each panel: negative rates can make the exercise region a narrow band
 RECURSION_ERROR = 1e-11  # of the contract's size
 GROWTH = "exp(m*dt + v*sqrt(dt)*z)"
 METHOD = {"method": "dynamic_programming", "max_seconds": 3}
@@ -42,9 +43,10 @@ def recursion(start, times, rate, moments, last, rule, breaks=(), exercise=None,
         edges, is_last = np.linspace(middle - reach, middle + reach, int(1.4 * reach / finest) + 2), later is None
         cuts = [cut for cut in breaks if edges[0] < cut < edges[-1]]
         if exercise and not is_last:
-            gains = np.sign(exercise(edges) - hold(date, edges))
+            probes = np.linspace(edges[0], edges[-1], PROBES * edges.size)
+            gains = np.sign(exercise(probes) - hold(date, probes))
             for k in np.flatnonzero(gains[1:] * gains[:-1] < 0):
-                ends, gain = edges[k : k + 2], lambda x, date=date: exercise(x) - hold(date, x)
+                ends, gain = probes[k : k + 2], lambda x, date=date: exercise(x) - hold(date, x)
                 cuts += [brentq(gain, *ends, xtol=1e-13)] if gain(ends[0]) * gain(ends[1]) < 0 else []
         edges = np.union1d(edges, cuts)
         halves = np.diff(edges)[:, None] / 2

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from tests.draws import Draw, log_uniform, pick, rates
+from tests.draws.dynamic_programming import bermudan_value
 from tests.draws.laws import Return, discount, exponent, panels, random_model, tails_by_lewis, with_curves
 from workers.pricers import price
 
@@ -276,4 +277,23 @@ def american(rng):
     return Draw(request | {"tolerance": log_uniform(rng, 1e-4, 1.0)}, *by_exercise_boundary(option, flat))
 
 
-FAMILIES = (european, heston, bermudan, barrier, by_spitzer, american_call_with_dividends, american)
+def banded_bermudan(rng):
+    """Under these negative rates, exercise pays only between two boundaries."""
+    right, times = pick(rng, "call", "put"), np.cumsum(log_uniform(rng, 0.02, 1) * rng.uniform(0.2, 1, 4)).tolist()
+    earned = -log_uniform(rng, 1e-3, 0.04)
+    carries = earned, earned - log_uniform(rng, 2e-3, 0.06)
+    names = ("dividend_yield", "rate") if right == "call" else ("rate", "dividend_yield")
+    model = {
+        "type": "black_scholes",
+        "spot": 100,
+        "volatility": log_uniform(rng, 0.05, 0.5),
+        **dict(zip(names, carries, strict=True)),
+    }
+    sign = 1 if right == "call" else -1
+    strike = 100 * math.exp(-sign * rng.uniform(0, 2) * model["volatility"] * math.sqrt(times[-1]))
+    option = {"type": "vanilla", "right": right, "strike": strike, "maturity": times[-1], "exercise": "bermudan"}
+    request = {"option": option | {"exercise_dates": times}, "model": model, "method": "conv"}
+    return Draw(request | {"tolerance": log_uniform(rng, 1e-7, 1e-1)}, bermudan_value(model, sign, strike, times), 1e-8)
+
+
+FAMILIES = (european, heston, bermudan, banded_bermudan, barrier, by_spitzer, american_call_with_dividends, american)

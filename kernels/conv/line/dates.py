@@ -45,19 +45,32 @@ def write_multiplier(dates: Dates, step: int, unit: float, jumps: Floats, multip
 
 
 @inlined
-def _best_run(series: Series, constant: float, growing: float, gains: Floats) -> tuple[int, int]:
-    """The run of grid points on which exercise gains most. Convexity makes the true region an interval.
+def _edge_run(series: Series, constant: float, growing: float, gains: Floats) -> int:
+    """Write the gain from exercise at each grid point, and return the last of those from the start on that gain.
 
-    Taking the best sum (Kadane's method) ignores ripples, and the taper ignores what mirroring does at the ends.
+    Mirroring lowers the holding value at that end, so it gains there even where the true region stops short of it.
     """
     cells = series.values.shape[1]
     for m in range(cells):
         gains[m] = constant + growing * exp(series.start + series.width / cells * m)
-    best = total = 0.0
-    first, last, begun = 0, -1, 1
-    for m in range(1, cells):
-        taper = 4.0 * m * (cells - m) / (cells * cells)
+    for m in range(cells):
         gains[m] -= value_at(series.values, m)
+    last = 0
+    while last + 1 < cells and gains[last + 1] > 0:
+        last += 1
+    return last
+
+
+@inlined
+def _best_run(gains: Floats, cells: int, after: int) -> tuple[int, int]:
+    """The further run of grid points on which exercise gains most. Convexity makes the true region an interval.
+
+    Taking the best sum (Kadane's method) ignores ripples, and the taper ignores those at the ends.
+    """
+    best = total = 0.0
+    first, last, begun = 0, -1, after + 1
+    for m in range(after + 1, cells):
+        taper = 4.0 * m * (cells - m) / (cells * cells)
         total += gains[m] * taper * taper * taper
         if not total > 0:
             total, begun = 0.0, m + 1
@@ -86,12 +99,15 @@ def _apply_rule(series: Series, dates: Dates, step: int) -> None:
     rule, low, high = dates.rule[step], dates.low[step], dates.high[step]
     constant, growing = dates.constant[step], dates.growing[step]
     synthesise(series.tables, series.spectrum, series.scratch, series.values)
+    edge = -math.inf  # exercise pays up to here, as well as between low and high
     if rule == EXERCISE:
         gains = series.scratch[0, 0]
-        first, last = _best_run(series, constant, growing, gains)
+        end = _edge_run(series, constant, growing, gains)
+        first, last = _best_run(gains, series.values.shape[1], end)
         low = high = -math.inf
-        for end in range(2 if first <= last else 0):
-            low, high = high, _boundary(series, constant, growing, gains, last if end else first - 1)
+        for k in range(3 if first <= last else 1):
+            cell = end if k == 0 else first - 1 if k == 1 else last
+            edge, low, high = low, high, _boundary(series, constant, growing, gains, cell)
     elif rule == CAP and high < series.start + series.width:
         at_cap = evaluate(series, high)[0]
         constant, growing = constant * at_cap, growing * at_cap * math.exp(-high)
@@ -100,10 +116,10 @@ def _apply_rule(series: Series, dates: Dates, step: int) -> None:
         series.coefficients[k] = 0.0
     for k in range(series.kept.shape[1]):
         series.kept[0, k] = series.kept[1, k] = 0.0
-    for piece in range(3):
-        start, stop = (-math.inf, low) if piece == 0 else (low, high) if piece == 1 else (high, math.inf)
-        pays = 1.0 if (piece == 1) == (rule == EXERCISE) else 0.0
-        add_piece(series, start, stop, pays * constant, pays * growing, 1.0 - pays)
+    ends = (-math.inf, edge, low, high, math.inf)
+    for piece in range(4):
+        pays = 1.0 if (piece % 2 == 0) == (rule == EXERCISE) else 0.0
+        add_piece(series, ends[piece], ends[piece + 1], pays * constant, pays * growing, 1.0 - pays)
     add_kept(series)
 
 

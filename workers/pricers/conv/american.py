@@ -17,7 +17,7 @@ from workers.pricers.conv.frame import too_volatile
 from workers.pricers.conv.full_grid import FullGrid
 from workers.pricers.conv.grids import grid_seconds
 from workers.pricers.conv.ladder import Ladder, combined_greeks
-from workers.pricers.conv.one_asset import OneAssetDates, seconds_for
+from workers.pricers.conv.one_asset import OneAssetDates, may_exercise_in_a_band, seconds_for
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.processes import LEVY_MODELS
 
@@ -27,6 +27,8 @@ ORDER_LEEWAY = 0.35
 # A step in which the drift outruns this share of the deviation jumps the layer where exercise is decided.
 RESOLVED_DRIFT = 0.5
 FASTEST_RATIO = 0.25
+# On curves or between two boundaries, exercise may pay only in a window that every Bermudan so far steps over.
+UNSEEN_WINDOW = 0.1  # of the most that waiting one step can cost
 USUAL_RUNGS, FIRST_EXTRAPOLATED = 5, 128  # for the cost alone: Bermudans, and the dates of the last
 LINEAR_GAP = 0.02  # the loss from waiting one step is this close to linear in it only inside the exercise region
 
@@ -110,6 +112,7 @@ class Extrapolated(Pricer[Any]):
         self.weights = richardson_weights((4, 2, 1), orders)
         (waiting, drift), intrinsic = self._step_sizes(), _intrinsic(task)
         self.never_early = waiting == 0
+        may_be_brief = waiting < math.inf and (not task.market.is_flat(task.maturity) or may_exercise_in_a_band(task))
         values: list[float] = []
         limits: list[float] = []
         try:
@@ -122,6 +125,8 @@ class Extrapolated(Pricer[Any]):
                 if rung >= 2 and drift / 2 ** ((rung - 2) / 2) <= RESOLVED_DRIFT:
                     limits.append(float(self.weights @ values[-3:]))
                     error = self._extrapolation_error(values, limits, orders[0])
+                    if may_be_brief and not shows_order(values, 2, orders[0], ORDER_LEEWAY):
+                        error += UNSEEN_WINDOW * waiting / 2**rung
                     if error < estimate.error:
                         estimate = Estimate(limits[-1], error, estimate.evaluations).within(low, high)
                 self.level = max(rung - 2, 0)

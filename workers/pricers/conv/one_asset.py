@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,14 @@ def _programme(task: Task[Any]) -> recursions.Programme:
     if isinstance(task.option, Barrier):
         return recursions.barrier(task)
     return recursions.lookback(task) if isinstance(task.option, Lookback) else recursions.exercisable(task)
+
+
+def may_exercise_in_a_band(task: Task[Any]) -> bool:
+    """Deep in the money, waiting pays if what exercise would bring earns less than nothing."""
+    if task.option.is_european:
+        return False
+    earned = task.market.yields[0] if task.option.sign > 0 else task.market.interest
+    return any(earned(end) < earned(start) for start, end in pairwise(task.market.knots(0.0, task.maturity)))
 
 
 def seconds_for(task: Task[Any], dates: int) -> float:
@@ -129,6 +138,8 @@ class OneAssetDates(Pricer[CallOrPut]):
             observed = error_from_differences(values, SLOWEST_RATIO, FASTEST_RATIO)
             # Resampling at a dividend has no proven bound.
             series = observed if is_filtered or self.has_dividends else min(proven, observed)
+            if may_exercise_in_a_band(self.task):  # which a coarse grid can step over
+                series = max(series, observed)
             rounding = sum(r.rounding(domain, terms) for r, domain in zip(self.recursions, domains, strict=True))
             rounding += 4 * EPSILON * (1 + market.gross_carry(self.task.maturity)) * (self.size + market.spot)
             evaluations += terms * sum(recursion.dates.years.size for recursion in self.recursions)

@@ -51,6 +51,7 @@ def test_heston_reference(case):
         (levy.european, 300),
         (levy.heston, 300),
         (levy.bermudan, 15),
+        (levy.banded_bermudan, 60),
         (levy.barrier, 15),
         (levy.by_spitzer, 30),
         (levy.american_call_with_dividends, 10),
@@ -136,3 +137,12 @@ def test_a_forced_size_is_kept_and_its_error_still_holds():
     assert forced.details["points"] == 128
     assert not forced.converged
     assert_covers(forced, free.price, free.error)
+
+
+def test_an_american_whose_exercise_pays_only_briefly_beside_a_pillar():
+    rate = {"times": [1.62, 3.09], "values": [-0.0365, -0.0132]}
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.75, "rate": rate, "dividend_yield": -0.0036}
+    option = {"type": "vanilla", "right": "put", "strike": 9300, "maturity": 4.4, "exercise": "american"}
+    request = {"option": option, "model": model, "tolerance": 1e-3}
+    other = price(request | {"method": "tree", "tolerance": 1e-4})
+    assert_covers(price(request | {"method": "conv"}), other.price, other.error)
