@@ -38,6 +38,7 @@ export function table(label, columns, rows, mark = () => "") {
 
 /** On a phone the answer lies below the form. */
 export function reveal(node) {
+  node.classList.add("revealed");
   const { top } = node.getBoundingClientRect();
   if (top < 0 || matchMedia("(max-width: 860px)").matches) node.scrollIntoView();
 }
