@@ -62,10 +62,8 @@ def _fill_in(block: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     filled = []
     for name, values in columns.items():
         if name != FAULT:
-            path, value = (
-                name.removesuffix(AS_JSON),
-                pl.lit(values) if len(values) > 1 else pl.lit(values[0], values.dtype),
-            )
+            path = name.removesuffix(AS_JSON)
+            value = pl.lit(values) if len(values) > 1 else pl.lit(values[0], values.dtype)
             is_wanted = ~_filled(block, path) & _has_field(path)
             filled.append(pl.when(is_wanted).then(value).otherwise(name if name in block else None).alias(name))
     return block.with_columns(filled)
@@ -112,13 +110,12 @@ class Book:
         name = self.table.header[position]
         key, unit = key_of(name)
         is_listed = listed(self.reading.percent) & {key, key_of(fields()[path].name)[0]}
+        is_marked = key in known.PERCENT_NAMES or any(sign in unit for sign in ("%", "pct", "perc"))
         return Column(
             fields()[path],
             name,
             self.reading,
-            in_percent=bool(is_listed)
-            or key in known.PERCENT_NAMES
-            or any(sign in unit for sign in ("%", "pct", "perc")),
+            in_percent=bool(is_listed) or is_marked,
             in_days=path == "option.maturity" and (key.startswith(known.DAY_NAMES) or "days" in unit),
             is_implied=path == "model.volatility" and key.startswith(known.IMPLIED_NAMES),
             scale=(self.reading.strike_scale or 1.0) if path == "option.strike" else 1.0,
@@ -133,10 +130,8 @@ class Book:
         default = self.layout.given.get("day_count", "")
         years = {DAYS_PER_YEAR.get(word_of("day_count", count or default), 365) for count in counts}
         for path, column in self.columns.items():
-            column.decimal, column.days_per_year = (
-                marks.get(positions[path], "."),
-                min(years) if len(years) == 1 else None,
-            )
+            column.decimal = marks.get(positions[path], ".")
+            column.days_per_year = min(years) if len(years) == 1 else None
             if path in DATED:
                 texts = (
                     cells.filter(cells.cast(pl.Float64, strict=False).is_null()).drop_nulls().unique()

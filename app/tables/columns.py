@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from app.tables.fields import EVERYDAY_NAMES, SYMBOL_NAMES, Field, fields, key_of, misspelling_of, names
+from app.tables.fields import EVERYDAY_NAMES, SYMBOL_NAMES, VAGUE_NAMES, Field, fields, key_of, misspelling_of, names
 from app.tables.numbers import numbers_of, without_missing
 from app.tables.reading import Reading
 from app.tables.table import Table
@@ -126,6 +126,11 @@ def lay_out(table: Table, given: dict[str, str], reading: Reading) -> Layout:
     ]
     warnings += [
         f"{path} has a column, so the parameter fills only its empty cells" for path in given if path in claims
+    ]
+    warnings += [
+        f"column {_quoted(table, [position])} was read as {path}; if it is something else, name it in ignore"
+        for path, position in positions.items()
+        if keys[position] in VAGUE_NAMES
     ]
     if unused:
         warnings.append(f"columns that were passed through and not used: {_quoted(table, unused)}")

@@ -32,6 +32,7 @@ OTHER_NAMES = {
 }
 IMPLIED_NAMES = ("iv", "markiv", "impl")  # an untraded option shows 0 there
 PERCENT_NAMES = ("markiv",)
+VAGUE_NAMES = ("date", "effectivedate", "yield", "term", "days")  # used, with a warning
 DAY_NAMES = ("days", "dte")
 SYMBOL_NAMES = ("contractsymbol", "optionsymbol", "symbol", "contract", "instrument", "instrumentname")
 # Fields whose names also head ordinary columns. They count only where some row's option or model has them.

@@ -58,11 +58,8 @@ class _Revaluation:
 
     def positions(self, numbers: list[int]) -> list[tuple[Json, Json]]:
         """Each one's record, and its last valuation."""
-        texts = (
-            self._fields(*(f"{kind}.{number}" for number in numbers for kind in ("position", "valued")))
-            if numbers
-            else []
-        )
+        names = [f"{kind}.{number}" for number in numbers for kind in ("position", "valued")]
+        texts = self._fields(*names) if names else []
         return list(zip(map(from_json, texts[::2]), map(from_json, texts[1::2]), strict=True))
 
     def shares(self) -> list[list[int]]:
@@ -73,10 +70,10 @@ class _Revaluation:
             if seconds > SHARE_SECONDS:
                 shares, seconds = [*shares, []], 0.0
             shares[-1].append(number)
-            known = before.get("result")
-            seconds += (
-                known["seconds"] if known else 0.0 if before else plan(read_request(position["in_years"])).seconds
-            )
+            if not before:
+                seconds += plan(read_request(position["in_years"])).seconds
+            elif "result" in before:
+                seconds += before["result"]["seconds"]
         return shares
 
     def value(self, position: Json, before: Json, control: LeasedControl) -> tuple[Json, Line]:

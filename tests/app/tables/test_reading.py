@@ -234,6 +234,7 @@ def test_parameters_fill_what_is_missing_in_rows_that_have_the_field():
 def test_warnings_list_unused_columns_a_missing_style_and_a_guessed_code_page():
     warnings = " ".join(run(one_row(Desk="Zürich", Delta=0.5, underlying="ACME").encode("cp1252")).warnings)
     assert all(words in warnings for words in ("'Desk', 'Delta', 'underlying'", "priced as European", "cp1252"))
+    assert "'Date' was read as valuation_date" in run(one_row(Date="2026-12-20")).warnings[0]
     label = "Опцион на акции компании"
     assert rows_of(one_row(label=label).encode("cp1251"))[0]["label"] == label
 
