@@ -70,10 +70,8 @@ async def _stored(http: Request, surface_id: str) -> FittedSurface:
 
 def _surface_request(body: bytes, settings: Settings) -> SurfaceRequest:
     request = read_surface_request(read_json(body))
-    if "max_seconds" in request.model_fields_set and request.max_seconds > settings.max_seconds:
-        raise RefusedError("max_seconds", f"should be at most {settings.max_seconds:g} on this server")
-    plan_surface(request)
-    return request.model_copy(update={"max_seconds": min(request.max_seconds, settings.max_seconds)})
+    budget = plan_surface(request, settings.max_seconds).request.max_seconds
+    return request.model_copy(update={"max_seconds": budget})
 
 
 @contextmanager

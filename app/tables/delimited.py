@@ -78,7 +78,7 @@ class Records:
 
     def _parsed(self, lines: int) -> list[list[str]]:
         records = list(_quoted_records(self._waiting, lines, self._stream, self._delimiter))
-        _check_width(max(map(len, records), default=0))
+        check_width(max(map(len, records), default=0))
         return records
 
     def _regular(self, text: str, width: int) -> pl.DataFrame | None:
@@ -105,6 +105,6 @@ class Records:
                 yield self._parsed(len(self._waiting))
 
 
-def _check_width(cells: int) -> None:
+def check_width(cells: int) -> None:
     if cells > MAX_TABLE_COLUMNS:
         raise RefusedError("body", f"has more than {MAX_TABLE_COLUMNS} columns", status=413)

@@ -13,13 +13,12 @@ from app.tables.reading import Reading
 from app.tables.table import BLOCK_ROWS, check_rows
 from schemas.limits import MAX_LABEL_LENGTH
 from schemas.problem import RefusedError
-from workers.pricers.batches.frames import AS_JSON, FAULT, ROW, request_of
+from workers.pricers.batches.frames import AS_JSON, EXACT_INTEGER, FAULT, ROW, request_of
 from workers.pricers.batches.vanillas import KNOWN
 
 BLOCK_CHARACTERS = 2**22
 COLUMNS = {name: pl.String if name.endswith(AS_JSON) else pl.Float64 for name in KNOWN}
 COLUMNS |= {AS_JSON: pl.String, FAULT: pl.String, "label": pl.String}
-EXACT_INTEGER = 2**53
 Json = dict[str, Any]
 
 

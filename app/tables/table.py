@@ -11,11 +11,11 @@ import polars as pl
 from pydantic_core import to_json
 
 from app.tables import workbook
-from app.tables.delimited import DELIMITERS, Records, lines_of, split_line
+from app.tables.delimited import DELIMITERS, Records, check_width, lines_of, split_line
 from app.tables.reading import Reading
 from app.tables.text import Text, open_text
 from schemas.base import shortened
-from schemas.limits import MAX_BATCH_ROWS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+from schemas.limits import MAX_BATCH_ROWS, MAX_TABLE_CELLS
 from schemas.problem import RefusedError
 from workers.pricers.batches.frames import packed, unpacked
 
@@ -170,8 +170,7 @@ def _from_workbook(file: IO[bytes], sheet: str | None, score: Score) -> Table | 
 
 def from_objects(objects: Iterable[Any], names: list[str]) -> Table:
     """Flat JSON objects, as a data frame writes them."""
-    if len(names) > MAX_TABLE_COLUMNS:
-        raise RefusedError("body", f"has more than {MAX_TABLE_COLUMNS} columns", status=413)
+    check_width(len(names))
 
     def text(value: Any) -> str:
         written = value if isinstance(value, str) else "" if value is None else to_json(value).decode()

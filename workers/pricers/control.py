@@ -59,3 +59,14 @@ class Control:
                 return list(pool.map(compute, keys))
             finally:
                 pool.shutdown(cancel_futures=True)
+
+
+class Within(Control):
+    """One price's own clock and budget, inside larger work that may be cancelled."""
+
+    def __init__(self, whole: Control) -> None:
+        super().__init__(whole.threads, whole.memory)
+        self._whole = whole
+
+    def report(self) -> None:
+        self._whole.report()

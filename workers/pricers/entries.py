@@ -6,21 +6,14 @@ from collections.abc import Callable
 from schemas.problem import Problem, RefusedError, problem
 from schemas.result import Result
 from workers.pricers.choice import Plan
-from workers.pricers.control import Control, InterruptionError
+from workers.pricers.control import InterruptionError, Within
 from workers.pricers.driver import drive
 
 OUR_FAULT = problem(500, "this request failed on a fault of ours; the log has the details")
 log = logging.getLogger(__name__)
 
 
-class Entry(Control):
-    def __init__(self, whole: Control) -> None:
-        super().__init__(whole.threads, whole.memory)
-        self._whole = whole
-
-    def report(self) -> None:
-        self._whole.report()
-
+class Entry(Within):
     def outcome(self, planned: Callable[[], Plan]) -> Result | Problem:
         try:
             return drive(planned(), self)

@@ -16,6 +16,7 @@ from schemas.request import GREEKS
 AS_JSON = "="
 FAULT = "fault"
 ROW = "row"
+EXACT_INTEGER = 2**53  # a double holds every whole number below it
 
 # A row priced by itself has its whole result or problem as JSON in `document`. The other columns serve tables.
 RESULT_COLUMNS: dict[str, Any] = {
@@ -70,7 +71,7 @@ def request_of(cells: dict[str, Any]) -> Any:
             continue
         if column.endswith(AS_JSON):
             value = from_json(value, allow_inf_nan=True)
-        elif value.is_integer() and abs(value) < 2**53:
+        elif value.is_integer() and abs(value) < EXACT_INTEGER:
             value = int(value)
         part, _, name = column.removesuffix(AS_JSON).rpartition(".")
         (request[part] if part else request)[name] = value

@@ -75,16 +75,15 @@ def task_of(request: SurfaceRequest) -> Task[Any]:
     return Task(request.option, Market(request.model), request.tolerance or np.inf, request.method)
 
 
-def plan_surface(request: SurfaceRequest) -> Plan:
+def plan_surface(request: SurfaceRequest, most_seconds: float = np.inf) -> Plan:
     """Raises `RefusedError` if dynamic programming cannot take the request."""
     if request.option.type not in Apportioned.options:
         kinds = ", ".join(Apportioned.options)
         raise RefusedError("option.type", f"a surface takes {kinds}; a custom option can describe most others")
     if isinstance(objection := Apportioned.assess(task_of(request)), Objection):
         raise RefusedError(objection.field, f"a surface is fitted by {Apportioned.method}, which {objection.reason}")
-    return plan(
-        request.model_copy(update={"method": task_of(request).settings(DynamicProgramming, Apportioned.method)})
-    )
+    method = task_of(request).settings(DynamicProgramming, Apportioned.method)
+    return plan(request.model_copy(update={"method": method}), most_seconds)
 
 
 def _weight_of(request: SurfaceRequest) -> ErrorWeight | None:

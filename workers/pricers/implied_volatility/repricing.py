@@ -7,7 +7,7 @@ from kernels.estimate import Estimate
 from kernels.implied_volatility.black import black, implied_deviation
 from schemas.problem import RefusedError
 from workers.pricers.choice import Plan, plan
-from workers.pricers.control import Control
+from workers.pricers.control import Control, Within
 from workers.pricers.driver import drive
 from workers.pricers.market import Market
 
@@ -36,17 +36,6 @@ class BlackQuote:
         """The change in the volatility that the price's rounding hides."""
         estimate, vega = black(*self.terms, volatility * self.root_time, self.ulps)
         return estimate.error / (vega * self.root_time or math.inf)
-
-
-class _Inner(Control):
-    """One price's own clock, inside work that may be cancelled."""
-
-    def __init__(self, outer: Control) -> None:
-        super().__init__(outer.threads, outer.memory)
-        self.outer = outer
-
-    def report(self) -> None:
-        self.outer.report()
 
 
 class Repricer:
@@ -90,7 +79,7 @@ class Repricer:
         trial = request.model_copy(update={"model": model, "tolerance": accuracy, "max_seconds": budget})
         try:
             chosen = plan(trial)  # with no volatility the first pricer is exact, and its rivals have no grid
-            result = drive(chosen if volatility else chosen._replace(pricers=chosen.pricers[:1]), _Inner(self.control))
+            result = drive(chosen if volatility else chosen._replace(pricers=chosen.pricers[:1]), Within(self.control))
         except RefusedError:  # at this volatility only: the quote's own plan stands
             return Estimate(0.0, math.inf)
         self.is_out_of_time |= result.seconds >= budget and not result.converged
