@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from schemas.base import AnyCase, FieldError, Schema
-from schemas.exercise_methods import ExerciseBoundary, RandomTree, Tree
-from schemas.surfaces import DynamicProgramming
+from schemas.limits import MAX_BRANCHES
 from schemas.times import WHOLE
 
 
@@ -90,6 +89,34 @@ class Conv(Schema):
         if self.points and self.points < (self.coarsest_points or 0):
             raise FieldError("points", "should be at least coarsest_points")
         return self
+
+
+class DynamicProgramming(Schema):
+    """Polynomials on cells, fitted backwards from maturity, with the tolerance apportioned among the periods."""
+
+    type: AnyCase[Literal["dynamic_programming"]]
+    seed: Seed = 0
+
+
+class ExerciseBoundary(Schema):
+    """The fixed point of an American option's exercise boundary."""
+
+    type: AnyCase[Literal["exercise_boundary"]]
+
+
+class Tree(Schema):
+    """A smoothed and extrapolated binomial tree."""
+
+    type: AnyCase[Literal["tree"]]
+
+
+class RandomTree(Schema):
+    """Broadie and Glasserman's high and low estimators."""
+
+    type: AnyCase[Literal["random_tree"]]
+    seed: Seed = 0
+    branches: Annotated[int, Field(ge=2, le=MAX_BRANCHES), WHOLE] | None = None
+    """At each node. Left out, they grow with the work, and the two estimators close in on each other."""
 
 
 class Sampling(Quadrature):

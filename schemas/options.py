@@ -41,6 +41,9 @@ class Contract(Schema):
             check_schedule(self.schedule_field, self.schedule, self.maturity)
         return self
 
+    def weights_for(self, assets: int) -> list[float]:
+        return [1.0]
+
     def ceiling(self, share: float) -> float:
         """The most that it can be worth, given today's value of the first asset at maturity."""
         return math.inf

@@ -1,10 +1,10 @@
-"""Dynamic programming's settings, and what is asked of a surface and comes back."""
+"""What is asked of a surface and comes back."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import AnyCase, FieldError, PerAsset, Schema, SignedAmount
+from schemas.base import FieldError, PerAsset, Schema, SignedAmount
 from schemas.limits import (
     LARGEST_AMOUNT,
     MAX_BINS,
@@ -13,19 +13,12 @@ from schemas.limits import (
     MAX_RISK_PATHS,
     MAX_STATE_VARIABLES,
 )
+from schemas.methods import Seed
 from schemas.result import Job, Reply, Result
 from schemas.times import WHOLE, Time
 
 FEWEST_IN_TAIL = 10  # paths beyond the quantile
-Seed = Annotated[int, Field(ge=0, lt=2**63), WHOLE]
 State = Annotated[list[SignedAmount], Field(min_length=1, max_length=MAX_STATE_VARIABLES)]
-
-
-class DynamicProgramming(Schema):
-    """Polynomials on cells, fitted backwards from maturity, with the tolerance apportioned among the periods."""
-
-    type: AnyCase[Literal["dynamic_programming"]]
-    seed: Seed = 0
 
 
 class ErrorWeight(Schema):

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.timing import Row, fastest, peak_megabytes
-from kernels.dynamic_programming.crew import Crew
+from kernels.crew import Crew
 from schemas.surface_request import read_surface_request
 from tests.references import case, changed
 from workers.pricers import price

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from kernels.arrays import Floats
+from kernels.crew import Crew
 from kernels.dynamic_programming.cells import Cells
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Expected, Quadrature
 from kernels.dynamic_programming.forward import SPREAD, Cloud, ErrorWeight, Region, sweep_forward
 from kernels.dynamic_programming.problem import Integrand, Problem, Switches, UndefinedError, noises_of

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.crew import Crew
 from kernels.dynamic_programming.backward import Solution
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Quadrature
 from kernels.dynamic_programming.problem import simulate
 from kernels.sampling.confidence import UNSEEN, half_width

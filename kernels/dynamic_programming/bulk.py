@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.crew import Crew
 from kernels.dynamic_programming.cells import Values
 from kernels.dynamic_programming.chart import Chart
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Expected
 from kernels.dynamic_programming.forward import Cloud
 from kernels.dynamic_programming.regression import Basis, fit

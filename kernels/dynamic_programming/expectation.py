@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.dynamic_programming.crew import Crew
+from kernels.crew import Crew
 from kernels.dynamic_programming.lattices import on_lattice
 from kernels.dynamic_programming.lines import along_line
 from kernels.dynamic_programming.problem import Branch, Integrand, noises_of

@@ -13,8 +13,8 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 from kernels.compiling import kernel
+from kernels.crew import Crew
 from kernels.dynamic_programming.chart import Chart
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.problem import Branch, Problem, advance, noises_of
 from kernels.sampling.points import EDGE, normals
 

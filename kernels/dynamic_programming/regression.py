@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs
 
 from kernels.arrays import Floats, Integers
+from kernels.crew import Crew
 from kernels.dynamic_programming.cells import MARGIN, Cells, monomials
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.cuts import THINNEST, Cut, best_cut, candidate_cuts, edge_planes, seam_at
 from kernels.dynamic_programming.expectation import Expected
 from kernels.dynamic_programming.forward import Cloud

@@ -14,11 +14,11 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats
 from kernels.compiling import off_the_clock
+from kernels.crew import Crew
 from kernels.dynamic_programming.backward import QUADRATURE_SHARE, Solution, holding, value_function
 from kernels.dynamic_programming.bulk import FEWEST_IN_BULK, in_bulk
 from kernels.dynamic_programming.cells import MARGIN, Cells, Values
 from kernels.dynamic_programming.chart import Chart
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.expectation import Quadrature
 from kernels.dynamic_programming.forward import Region
 from kernels.dynamic_programming.problem import Branch, Problem, UndefinedError, simulate

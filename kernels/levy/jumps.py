@@ -9,8 +9,6 @@ from scipy.special import expm1, log1p  # NumPy's lose small complex arguments
 
 from kernels.arrays import Complexes, Floats
 
-COMPLEX_STEP = 1e-30
-
 
 class Jumps(ABC):
     may_bend = True  # the cumulant stays tame away from the imaginary axis
@@ -32,9 +30,10 @@ class Jumps(ABC):
         """The size of the terms that cancel in the cumulant, which sets its rounding."""
         return np.abs(self.cumulant(z))
 
-    def value_and_slope(self, z: float) -> tuple[float, float]:
-        value = self.cumulant(np.array([complex(z, COMPLEX_STEP)]))[0]
-        return float(value.real), float(value.imag) / COMPLEX_STEP
+    @property
+    def compensator(self) -> float:
+        """log E exp(X) over one year."""
+        return float(self.cumulant(np.ones(1, complex))[0].real)
 
 
 class NoJumps(Jumps):

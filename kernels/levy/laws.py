@@ -40,7 +40,7 @@ class LevyLaw:
 
     @cached_property
     def _compensator(self) -> float:
-        return self.time * self.jumps.value_and_slope(1.0)[0]
+        return self.time * self.jumps.compensator
 
     def _smooth_part(self, z: Complexes) -> Complexes:
         return z * (0.5 * self.variance * (z - 1) - self._compensator)

@@ -5,15 +5,14 @@ steps, points) and decide nearly everything; `spare` draws the rest, such as aft
 """
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
 from kernels.arrays import Floats
 from kernels.compiling import kernel
+from kernels.levy.jumps import Jumps, KouJumps, MertonJumps, NigJumps, VarianceGammaJumps
 from kernels.paths.survival import Moves
 from kernels.sampling.points import normals
 
@@ -55,87 +54,49 @@ def gamma(shapes: Floats, uniforms: Floats, spare: Generator) -> Floats:
     return draws * np.exp(np.maximum(np.log(uniforms[0]) / (shapes + SHORTEST), math.log(SHORTEST)))
 
 
-class JumpPaths(ABC):
-    channels: ClassVar[int]
+def _merton(jumps: MertonJumps, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
+    counts = poisson(jumps.intensity * lengths, uniforms[0], spare)
+    return Moves(jumps.mean * counts, jumps.deviation**2 * counts)
 
-    @property
-    @abstractmethod
-    def compensator(self) -> float:
-        """log E exp(X) over one year."""
 
-    @abstractmethod
+def _kou(jumps: KouJumps, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
+    total = np.zeros(uniforms.shape[1:])
+    sides = (jumps.up_intensity, jumps.up_rate), (jumps.down_intensity, -jumps.down_rate)
+    for side, (intensity, rate) in enumerate(sides):
+        counts = poisson(intensity * lengths, uniforms[side], spare)
+        hit = np.nonzero(counts)
+        total[hit] += (spare.standard_gamma(counts[hit] - 1) - np.log(uniforms[2 + side][hit])) / rate
+    return Moves(total, np.zeros(total.shape))
+
+
+def _variance_gamma(jumps: VarianceGammaJumps, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
+    clock = jumps.nu * gamma(lengths / jumps.nu, uniforms, spare)
+    return Moves(jumps.theta * clock, jumps.sigma**2 * clock)
+
+
+def _nig(jumps: NigJumps, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
+    """The inverse Gaussian clock is one of two roots: Michael, Schucany and Haas (1976)."""
+    scale, root = jumps.delta * lengths + SHORTEST, math.sqrt(-math.prod(jumps.strip))
+    excess = np.square(normals(0.5 * uniforms[0])) / (2 * root * scale)
+    ratio = 1 + excess + np.sqrt(excess * (excess + 2))
+    clock = scale / root * np.where(uniforms[1] * (1 + ratio) < 1, ratio, 1 / ratio)
+    return Moves(jumps.beta * clock, clock)
+
+
+# How each kind is drawn, and its number of channels.
+_DRAWS: dict[type[Jumps], tuple[Callable[..., Moves], int]] = {
+    MertonJumps: (_merton, 1),
+    KouJumps: (_kou, 4),
+    VarianceGammaJumps: (_variance_gamma, 2),
+    NigJumps: (_nig, 2),
+}
+
+
+class JumpPaths:
+    def __init__(self, jumps: Jumps) -> None:
+        self._jumps, self.compensator = jumps, jumps.compensator
+        self._draw, self.channels = _DRAWS[type(jumps)]
+
     def moves(self, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
         """`lengths` broadcast to (steps, points)."""
-
-
-@dataclass(frozen=True)
-class MertonPaths(JumpPaths):
-    intensity: float
-    mean: float
-    deviation: float
-    channels = 1
-
-    @property
-    def compensator(self) -> float:
-        return self.intensity * math.expm1(self.mean + 0.5 * self.deviation**2)
-
-    def moves(self, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
-        counts = poisson(self.intensity * lengths, uniforms[0], spare)
-        return Moves(self.mean * counts, self.deviation**2 * counts)
-
-
-@dataclass(frozen=True)
-class KouPaths(JumpPaths):
-    sides: tuple[tuple[float, float], ...]  # intensity and mean log jump, up and down
-    channels = 4
-
-    @property
-    def compensator(self) -> float:
-        return sum(intensity * mean / (1 - mean) for intensity, mean in self.sides if intensity)
-
-    def moves(self, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
-        total = np.zeros(uniforms.shape[1:])
-        for side, (intensity, mean) in enumerate(self.sides):
-            counts = poisson(intensity * lengths, uniforms[side], spare)
-            hit = np.nonzero(counts)
-            total[hit] += mean * (spare.standard_gamma(counts[hit] - 1) - np.log(uniforms[2 + side][hit]))
-        return Moves(total, np.zeros(total.shape))
-
-
-@dataclass(frozen=True)
-class VarianceGammaPaths(JumpPaths):
-    sigma: float
-    nu: float
-    theta: float
-    channels = 2
-
-    @property
-    def compensator(self) -> float:
-        return -math.log1p(-self.nu * (self.theta + 0.5 * self.sigma**2)) / self.nu
-
-    def moves(self, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
-        clock = self.nu * gamma(lengths / self.nu, uniforms, spare)
-        return Moves(self.theta * clock, self.sigma**2 * clock)
-
-
-@dataclass(frozen=True)
-class NigPaths(JumpPaths):
-    alpha: float
-    beta: float
-    delta: float
-    channels = 2
-
-    def _root(self, beta: float) -> float:
-        return math.sqrt((self.alpha - beta) * (self.alpha + beta))
-
-    @property
-    def compensator(self) -> float:
-        return self.delta * (2 * self.beta + 1) / (self._root(self.beta) + self._root(self.beta + 1))
-
-    def moves(self, lengths: Floats, uniforms: Floats, spare: Generator) -> Moves:
-        """The inverse Gaussian clock is one of two roots: Michael, Schucany and Haas (1976)."""
-        scale, root = self.delta * lengths + SHORTEST, self._root(self.beta)
-        excess = np.square(normals(0.5 * uniforms[0])) / (2 * root * scale)
-        ratio = 1 + excess + np.sqrt(excess * (excess + 2))
-        clock = scale / root * np.where(uniforms[1] * (1 + ratio) < 1, ratio, 1 / ratio)
-        return Moves(self.beta * clock, clock)
+        return self._draw(self._jumps, lengths, uniforms, spare)

@@ -8,16 +8,17 @@ has moved while the grid last grew severalfold.
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.crew import thread_pool
 from kernels.estimate import Estimate
+from kernels.quadrature.families import USUAL_RULE, differences_of
 from kernels.quadrature.increments import add_weights, complete_level, compute_increments, survey
 from kernels.quadrature.index_set import allocate, enlarged, refine, write_points
-from kernels.quadrature.rules import Differences, hermite_then_trapezoid
+from kernels.quadrature.rules import Differences
 
 THRESHOLD_FALL = 3.0  # of the priority threshold, from one round to the next
 ROUND_GROWTH = 0.25  # at most this share of the points so far is added by priority in one round
@@ -78,7 +79,7 @@ class AdaptiveGrid:
         self._threads, memory = given or Resources()
         self._most_indices = 1 << (min(memory, MOST_BYTES) // BYTES_PER_INDEX).bit_length() >> 1
         self.most_points = POINTS_PER_INDEX * self._most_indices
-        self._rule = rule or hermite_then_trapezoid()
+        self._rule = rule or differences_of(USUAL_RULE)
         self._indices = allocate(FIRST_CAPACITY, integrand.dimensions)
         self._values = self._scratch = np.empty(0)
         self._batch_size = max(BATCH_COST // integrand.cost, 1)
@@ -154,10 +155,10 @@ class AdaptiveGrid:
     def _evaluate_step(self, firsts: range, stop: int) -> None:
         """Threads take batches from one queue, while this one first catches up on the increments."""
         queue = iter(firsts)
-        if self._threads == 1 or len(firsts) < WORTH_THREADS or not self.count:  # the first round may compile
+        if self._threads == 1 or len(firsts) < WORTH_THREADS:
             self._evaluate_batches(queue, stop)
             return
-        with ThreadPoolExecutor(self._threads - 1) as pool:
+        with thread_pool(self._threads - 1) as pool:
             others = [pool.submit(self._evaluate_batches, queue, stop) for _ in range(self._threads - 1)]
             self._add_increments(self._count_within(firsts.start))
             self._evaluate_batches(queue, stop)

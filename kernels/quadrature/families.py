@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import ndtri, roots_legendre
 
 from kernels.arrays import Floats
-from kernels.quadrature.rules import Rule, default_rules, gauss_hermite
+from kernels.quadrature.rules import Differences, Rule, default_rules, differences, gauss_hermite
 
+USUAL_RULE = "hermite_trapezoid"
 SIZES = tuple(2**level - 1 for level in range(1, 11))  # (7.24)
 HERMITE_SIZES = (*range(1, 16, 2), 21, 31, 45, 63, 95, 127)
 STRETCH = 1.5
@@ -64,7 +65,7 @@ def _stretched(nodes: Floats, weights: Floats) -> Rule:
 @cache
 def normal_rules(name: str) -> list[Rule]:
     """Ever larger rules for the standard normal weight, from the single node 0 on."""
-    if name == "hermite_trapezoid":
+    if name == USUAL_RULE:
         return default_rules()
     if name == "gauss_hermite":
         return [gauss_hermite(size) for size in HERMITE_SIZES]
@@ -73,3 +74,8 @@ def normal_rules(name: str) -> list[Rule]:
     if name == "genz_keister":
         return tabulated(name)
     return [(-np.sign(nodes) * ndtri((1 - np.abs(nodes)) / 2), weights) for nodes, weights in uniform_rules(name)]
+
+
+@cache
+def differences_of(name: str) -> Differences:
+    return differences(normal_rules(name))

@@ -1,7 +1,6 @@
 """One-dimensional rules for the standard normal weight, as the differences that a sparse grid needs."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,8 +73,3 @@ def default_rules() -> list[Rule]:
     """Gauss-Hermite while that is efficient, then nested trapezoid rules."""
     steps = COARSEST_TRAPEZOID_STEP / 2.0 ** np.arange(TRAPEZOID_LEVELS)
     return [*map(gauss_hermite, HERMITE_SIZES), *map(gaussian_trapezoid, steps)]
-
-
-@cache
-def hermite_then_trapezoid() -> Differences:
-    return differences(default_rules())

@@ -38,7 +38,11 @@ class Event:
         is_constant = deviations <= CERTAIN * gross
         is_tie = is_constant & (np.abs(means) <= rounding)
         # Taking an asset as numeraire moves a plane by at most that asset's deviation.
-        is_known = is_constant | (np.abs(means) > (FAR + variables.gross.max()) * deviations + rounding)
+        reach, apart = FAR + variables.gross.max(), variables.apart[plus]
+        is_known = is_constant | (np.abs(means) > reach * deviations + rounding)
+        # Rounding can hide a little noise between two returns, and with it that either may be ahead.
+        is_hidden = is_known & (apart > 0) & (np.abs(means) <= reach / 2 * apart + rounding)
+        self.hidden_jumps = min(float(bonus.jumps @ is_hidden), bonus.highest)
         self.known_sides = is_known & np.where(is_tie, wins_ties, means > 0)
         self.has_tie, self.is_open = bool(is_tie.any()), ~is_known
         self.variables, self.bonus = variables, bonus.given(is_known, self.known_sides)
@@ -90,4 +94,4 @@ class Event:
     def input_error(self, offsets: Floats) -> float:
         """What the rounding of the means and correlations can do to the expected bonus."""
         moves = self._offset_errors + self._normal_errors * (np.abs(offsets) + np.abs(offsets - self.offsets))
-        return self.error_of_moving(offsets, moves) + self._error_of_turning
+        return self.error_of_moving(offsets, moves) + self._error_of_turning + self.hidden_jumps

@@ -15,6 +15,7 @@ class Normals(NamedTuple):
     mean_errors: Floats  # (variables,): rounding
     gross: Floats  # (variables,): the deviations of the assets that each is made from, added up
     correlation_error: float  # of those assets
+    apart: Floats  # (variables,): of a difference of two returns, its deviation as the inputs have it; else 0
 
     def expected_exponential(self, variable: int) -> float:
         return float(np.exp(self.means[variable] + 0.5 * np.square(self.loadings[variable]).sum()))

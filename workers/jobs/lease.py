@@ -14,7 +14,7 @@ from workers.jobs.store import Store, Work
 from workers.pricers.control import Control, InterruptionError
 
 REPORT_SECONDS = 0.1
-QUICK_SECONDS = 1.0  # work that outlasts this moves on, to keep the quick queue's own worker free
+HAND_ON_SECONDS = 1.0  # work that outlasts this moves on, to keep the quick queue's own worker free
 
 
 class Part(NamedTuple):
@@ -76,7 +76,7 @@ class LeasedControl(Control):
             raise LostError
         if lease.is_leaving:
             raise HandBackError
-        if lease.is_quick_worker and self.elapsed() > QUICK_SECONDS:
+        if lease.is_quick_worker and self.elapsed() > HAND_ON_SECONDS:
             raise HandBackError(LONG)
 
     def send_now(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schemas.options import Aggregated, Asian, Barrier, CallOrPut, Digital, Lookback, Weighted
+from schemas.options import Asian, Barrier, CallOrPut, Digital, Lookback
 from workers.pricers.interface import Task
 
 SAFETY = 1 + 1e-12  # for the rounding of the bounds themselves
@@ -37,7 +37,7 @@ def ceiling_of(task: Task[Any]) -> float:
 
     if isinstance(option, Digital) and option.pays == "cash":
         return SAFETY * cash * option.cash
-    weights = np.array(option.weights_for(market.assets) if isinstance(option, Weighted) else [1.0])
+    weights = np.array(task.weights)
     strike = getattr(option, "strike", None)
     if isinstance(option, Lookback):
         seen = math.inf if option.monitoring == "continuous" else len(option.times) * float(assets[0])
@@ -45,9 +45,9 @@ def ceiling_of(task: Task[Any]) -> float:
         return SAFETY * (
             highest if option.side > 0 else cash * (strike or option.extreme or market.spot) + float(assets[0])
         )
-    if isinstance(option, Aggregated) and option.aggregate == "geometric":
+    if task.aggregate == "geometric" and strike is not None:
         if weights.min() < 0 or abs(weights.sum() - 1) > SAFETY - 1:  # no mean of prices
-            return SAFETY * cash * option.strike if option.right == "put" else math.inf
+            return SAFETY * cash * strike if option.right == "put" else math.inf
     fixed = cash * max(map(abs, getattr(option, "past_fixings", None) or [0.0]))
     if strike is None or isinstance(option, Digital):
         return SAFETY * (2 * float(np.abs(weights) @ assets) + fixed)

@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from kernels.arrays import Floats
 from workers.pricers.interface import Task
 from workers.pricers.market import Market
 
@@ -59,12 +63,11 @@ def _american_rate_scale(task: Task[Any]) -> float:
 def rate(task: Task[Any]) -> Direction:
     model = task.market.model
     scale = min(_log_scale(task, task.maturity, asset) for asset in range(task.market.assets))
-    is_american = getattr(task.option, "exercise", None) == "american"
     # With no rate or yield, early exercise begins on one side only, and too abruptly for a difference.
-    is_on_the_brink = is_american and task.option.type == "vanilla" and not task.market.gross_carry(task.maturity)
+    is_on_the_brink = task.is_american and task.option.type == "vanilla" and not task.market.gross_carry(task.maturity)
     return Direction(
         lambda shift: _with_model(task, model.with_rate(shift)),
-        scale=min(scale / (task.maturity or 1.0), _american_rate_scale(task) if is_american else 1.0),
+        scale=min(scale / (task.maturity or 1.0), _american_rate_scale(task) if task.is_american else 1.0),
         only=task.option.sign if is_on_the_brink else 0.0,
     )
 
@@ -86,3 +89,25 @@ def today(task: Task[Any]) -> Direction:
     drift = max(abs(carry) for carry in market.carries(option.maturity)) / option.maturity
     crossing = min(_log_scale(task, option.maturity, asset) for asset in range(market.assets)) / (drift or 1e-300)
     return Direction(moved, min(_first_date(task), crossing))
+
+
+class SpotDifferences:
+    """Central differences of a value in the spots, over these steps (assets,)."""
+
+    def __init__(self, value: Callable[[Task[Any]], float], task: Task[Any], steps: Floats) -> None:
+        self._value, self._task, self._steps = value, task, steps
+        self._up, self._down = np.array([self._both_ways(asset) for asset in range(steps.size)]).T
+
+    def _both_ways(self, *assets: int) -> list[float]:
+        shifts = ({asset: sign * self._steps[asset] for asset in assets} for sign in (1, -1))
+        return [self._value(with_spots(self._task, shift)) for shift in shifts]
+
+    def delta(self) -> Floats:
+        return (self._up - self._down) / (2 * self._steps)
+
+    def gamma(self, centre: float) -> Floats:
+        bends = self._up + self._down - 2 * centre
+        matrix = np.diag(bends)
+        for i, j in combinations(range(bends.size), 2):
+            matrix[i, j] = matrix[j, i] = (sum(self._both_ways(i, j)) - 2 * centre - bends[i] - bends[j]) / 2
+        return matrix / np.outer(self._steps, self._steps)

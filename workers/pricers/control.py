@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 from kernels.compiling import thread_clock
+from kernels.crew import Crew
 from kernels.estimate import Estimate
 
 DEFAULT_MEMORY = 2 * 10**9
@@ -48,17 +48,15 @@ class Control:
         if self.elapsed() > self.deadline:
             raise OutOfTimeError
 
+    @property
+    def crew(self) -> Crew:
+        return Crew(self.checkpoint, self.threads)
+
     def parts(
         self, compute: Callable[[PartKey], list[float]], keys: Sequence[PartKey], seconds: float
     ) -> list[list[float]]:
         """Compute independent parts that take about this long in all. `compute` is a pricer's `part` method."""
-        if self.threads == 1 or len(keys) == 1 or seconds < WORTH_THREADS:
-            return [compute(key) for key in keys]
-        with ThreadPoolExecutor(self.threads, initializer=self._clock.join) as pool:
-            try:
-                return list(pool.map(compute, keys))
-            finally:
-                pool.shutdown(cancel_futures=True)
+        return Crew(lambda: None, self.threads if seconds >= WORTH_THREADS else 1).map(compute, keys)
 
 
 class Within(Control):

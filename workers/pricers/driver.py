@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from kernels.estimate import Estimate
+from kernels.estimate import Estimate, Refinement
 from schemas.options import Lookback
 from schemas.problem import RefusedError
 from schemas.result import Result
@@ -21,23 +21,17 @@ MOST_RIVALS = 2
 NEARLY_DONE = 0.99
 
 
-class Attempt:
-    """One pricer's estimates so far."""
+class Attempt(Refinement):
+    """One pricer's estimates so far, and the time that they took."""
 
     def __init__(self, pricer: Pricer[Any]) -> None:
-        self.pricer, self._estimates = pricer, pricer.estimates()
-        self.estimate = Estimate(math.nan, math.inf, 0)
-        self.seconds = 0.0
-        self.has_ended = False
+        super().__init__(pricer.estimates())
+        self.pricer, self.seconds = pricer, 0.0
 
     def advance(self) -> None:
         started = self.pricer.control.elapsed()
-        estimate = next(self._estimates, None)
+        super().advance()
         self.seconds += self.pricer.control.elapsed() - started
-        self.has_ended = estimate is None
-        # The latest replaces even a smaller error: a method widens its error when it finds it was too hopeful.
-        if estimate is not None and math.isfinite(estimate.value) and estimate.error < math.inf:
-            self.estimate = estimate
 
     def promise(self) -> float:
         """The error after one second, were it to fall like a sampling error; the lower the better."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -69,31 +68,15 @@ class _Differences:
         return self.pricer.spot_greeks(self.level)
 
     @cached_property
-    def _spot_steps(self) -> Floats:
-        return np.array([self.step * bumps.spot_scale(self.task, asset) for asset in self.assets])
-
-    def _both_ways(self, *assets: int) -> list[float]:
-        shifts = ({asset: sign * self._spot_steps[asset] for asset in assets} for sign in (1, -1))
-        return [self._value(bumps.with_spots(self.task, shift)) for shift in shifts]
-
-    @cached_property
-    def _up_and_down(self) -> Floats:
-        return np.array([self._both_ways(asset) for asset in self.assets]).T
+    def _in_spots(self) -> bumps.SpotDifferences:
+        steps = np.array([self.step * bumps.spot_scale(self.task, asset) for asset in self.assets])
+        return bumps.SpotDifferences(self._value, self.task, steps)
 
     def delta(self) -> Floats:
-        if self._own is not None:
-            return self._own[0]
-        delta: Floats = (self._up_and_down[0] - self._up_and_down[1]) / (2 * self._spot_steps)
-        return delta
+        return self._in_spots.delta() if self._own is None else self._own[0]
 
     def gamma(self) -> Floats:
-        if self._own is not None:
-            return self._own[1]
-        bends = self._up_and_down.sum(axis=0) - 2 * self._centre
-        matrix = np.diag(bends)
-        for i, j in combinations(self.assets, 2):
-            matrix[i, j] = matrix[j, i] = (sum(self._both_ways(i, j)) - 2 * self._centre - bends[i] - bends[j]) / 2
-        return matrix / np.outer(self._spot_steps, self._spot_steps)
+        return self._in_spots.gamma(self._centre) if self._own is None else self._own[1]
 
     def vega(self) -> Floats:
         return np.array([self._slope(bumps.volatility(self.task, asset)) for asset in self.assets])

@@ -1,7 +1,7 @@
 """What every pricer is given, and what it must say."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -28,6 +28,33 @@ class Task(Generic[Priced]):
     @property
     def maturity(self) -> float:
         return self.option.maturity
+
+    @property
+    def weights(self) -> list[float]:
+        """Of each asset in the underlying; [1] for an option that takes none."""
+        return self.option.weights_for(self.market.assets)
+
+    @property
+    def aggregate(self) -> str:
+        return vars(self.option).get("aggregate", "arithmetic")
+
+    @property
+    def exercise(self) -> str:
+        return vars(self.option).get("exercise", "european")
+
+    @property
+    def is_american(self) -> bool:
+        return self.exercise == "american"
+
+    @property
+    def is_rainbow(self) -> bool:
+        """Whether it is on the best or the worst of several assets."""
+        return self.market.assets > 1 and self.aggregate in ("max", "min")
+
+    @property
+    def is_on_ridge(self) -> bool:
+        """A call on the worst or a put on the best pays most along a concave kink, so its payoff is not convex."""
+        return self.is_rainbow and self.aggregate == ("min" if vars(self.option)["right"] == "call" else "max")
 
     def settings(self, schema: type[Settings], name: str) -> Settings:
         """The client's settings of a method, or its defaults."""
@@ -65,7 +92,7 @@ class Pricer(ABC, Generic[Priced]):
     @classmethod
     def assess(cls, task: Task[Any]) -> float | Objection:
         """Roughly the seconds to reach the tolerance, or why this pricer cannot serve."""
-        market, exercise = task.market, getattr(task.option, "exercise", "european")
+        market, exercise = task.market, task.exercise
         if market.model.type not in cls.models:
             return Objection("model.type", f"does not price this option under {market.model.type}")
         if exercise not in cls.exercises:
@@ -113,3 +140,14 @@ PricerType = type[Pricer[Any]]
 
 class LevelUnavailableError(Exception):
     """Raised for a level beyond what a method can compute."""
+
+
+def weighted_greeks(terms: Iterable[tuple[float, SpotGreeks | None]]) -> SpotGreeks | None:
+    """Of a weighted sum of prices; None unless every one has its own."""
+    delta: Any = 0.0
+    gamma: Any = 0.0
+    for weight, greeks in terms:
+        if greeks is None:
+            return None
+        delta, gamma = delta + weight * greeks[0], gamma + weight * greeks[1]
+    return delta, gamma

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
@@ -84,6 +84,21 @@ class Correlation:
         return float(np.abs(self.factor @ self.factor.T - self.matrix).max()) + EPSILON
 
 
+def variances_against_first(deviations: Floats, correlation: Correlation) -> Floats:
+    """Of the first variable less each, from their deviations (..., assets), with no cancellation."""
+    first = deviations[..., :1]
+    return (deviations - first) ** 2 + 2 * first * deviations * np.maximum(1 - correlation.matrix[0], 0.0)
+
+
+class ForwardRates(NamedTuple):
+    """From each knot to the next."""
+
+    knots: Floats  # (periods + 1,)
+    years: Floats
+    rates: Floats
+    yields: Floats  # (assets, periods)
+
+
 class Market:
     """A model's spots, rates and diffusion. `age` moves today forward along the curves, for theta."""
 
@@ -113,6 +128,16 @@ class Market:
     def carries(self, time: Times) -> Floats:
         """(assets,) or (assets, times)"""
         return self.interest(time) - np.array([term(time) for term in self.yields])
+
+    def total_variances(self, time: Times) -> Floats:
+        """Of the diffusion: (assets,) or (assets, times)"""
+        return np.array([term(time) for term in self.variances])
+
+    def forward_rates(self, horizon: float) -> ForwardRates:
+        knots = np.array(self.knots(0.0, horizon))
+        years = np.diff(knots)
+        paid = np.diff([term(knots) for term in self.yields])
+        return ForwardRates(knots, years, np.diff(self.interest(knots)) / years, paid / years)
 
     def forwards(self, time: float) -> Floats:
         return np.array(self.spots) * np.exp(self.carries(time))
@@ -149,6 +174,14 @@ class Market:
         knots = self.knots(start, end)
         steps = np.array([self._deviations(*step) for step in pairwise(knots)])
         return self.correlation.matrix * (steps.T @ steps)
+
+    def variances_against_first(self, time: float) -> Floats:
+        """Of the first asset's log return less each one's, summed from squares: it is 0 only where the two are one."""
+        if getattr(self.model, "loadings", None) is not None:
+            loadings = self.loadings(0.0, time)
+            return np.square(loadings - loadings[0]).sum(axis=1)
+        steps = np.array([self._deviations(*step) for step in pairwise(self.knots(0.0, time))])
+        return variances_against_first(steps, self.correlation).sum(axis=0)
 
     def loadings(self, start: float, end: float) -> Floats:
         """(assets, factors), whose product with its transpose is the covariance."""

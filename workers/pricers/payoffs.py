@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.closed_form.european import Payment, struck, vanilla
 from schemas.options import Aggregated, Asian, CallOrPut, Digital, Lookback, Weighted
 
 
@@ -47,6 +48,14 @@ def asian_payoff(option: Asian, average: Floats, last: Floats) -> Floats:
 
 def lookback_payoff(option: Lookback, extreme: Floats, last: Floats) -> Floats:
     return option.sign * (last - extreme) if option.strike is None else struck_payoff(option, extreme)
+
+
+def payment_of(option: Any) -> Payment:
+    """A vanilla's or a digital's, on one price."""
+    if not isinstance(option, Digital):
+        return vanilla(option.sign, option.strike).between(None, None)
+    asset, cash = (0.0, option.cash) if option.pays == "cash" else (1.0, 0.0)
+    return struck(option.sign, option.strike, asset, cash).between(None, None)
 
 
 def gearing_and_cash(option: Any) -> tuple[float, float]:

@@ -8,18 +8,25 @@ import numpy as np
 
 from kernels.arrays import Floats
 
-DEPENDENT = 1e-13  # of an asset's variance: with less of its own, it needs no axis
+DEPENDENT = 1e-14  # of an asset's variance: with less of its own, it needs no axis
 EXPONENTS = 2.0 ** np.concatenate([np.arange(-40, -3, 0.5), np.arange(-3, 4, 0.125)])  # Chernoff's, to try
 
 
-def cholesky_axes(covariance: Floats) -> Floats:
-    """A (assets, rank) with A A' = covariance. With no pivoting, a small bump moves it only a little."""
-    left, columns = covariance.copy(), []
-    for k in range(len(covariance)):
-        if left[k, k] > DEPENDENT * covariance[k, k]:
-            columns.append(left[:, k] / math.sqrt(left[k, k]))
-            left -= np.outer(columns[-1], columns[-1])
-    return np.array(columns).T
+def cholesky_axes(covariance: Floats, pivots: Sequence[int] | None = None) -> tuple[Floats, list[int]]:
+    """A (assets, rank) with A A' = covariance, and the asset that each axis is taken from: A[pivots] is triangular.
+
+    Taking the least explained asset first keeps rounding from passing for one more axis. Given the pivots of a
+    covariance that is nearly the same, the axes are nearly the same too.
+    """
+    left, columns, taken = covariance.copy(), [], list[int]()
+    scales = np.where(covariance.diagonal() > 0, covariance.diagonal(), np.inf)
+    while (shares := left.diagonal() / scales).max() > DEPENDENT:
+        suggested = (asset for asset in pivots or () if shares[asset] > DEPENDENT)
+        taken.append(pivot := next(suggested, int(shares.argmax())))
+        columns.append(left[:, pivot] / math.sqrt(left[pivot, pivot]))
+        left -= np.outer(columns[-1], columns[-1])
+        left[pivot] = left[:, pivot] = 0.0
+    return np.array(columns).T, taken
 
 
 def linear_form(vector: Floats, axes: Sequence[Floats]) -> Floats:

@@ -1,7 +1,7 @@
 """The CONV method on one grid: transform, multiply by the characteristic function, transform back."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from kernels.arrays import Complexes, Floats
 from kernels.compiling import off_the_clock
 from kernels.conv.grid.motion import Step, linear_form
 from kernels.conv.grid.payoff import Payoff, Tabulated, exercise
+from kernels.crew import Crew
 
 WORTH_THREADS = 2**16  # points
 
@@ -49,18 +50,13 @@ class Grid(NamedTuple):
         return axes
 
 
-class Machine(NamedTuple):
-    threads: int
-    checkpoint: Callable[[], None]
-
-    def transform(self, name: str, values: Any, sizes: Sequence[int] | None = None) -> Any:
-        """One of SciPy's, which may use up its input."""
-        with off_the_clock():
-            from scipy import fft
-
-        self.checkpoint()
-        workers = self.threads if values.size >= WORTH_THREADS else 1
-        return getattr(fft, name)(values, sizes, overwrite_x=True, workers=workers)
+def _transform(crew: Crew, name: str, values: Any, sizes: Sequence[int] | None = None) -> Any:
+    """One of SciPy's, which may use up its input."""
+    with off_the_clock():
+        from scipy import fft
+    crew.checkpoint()
+    workers = crew.threads if values.size >= WORTH_THREADS else 1
+    return getattr(fft, name)(values, sizes, overwrite_x=True, workers=workers)
 
 
 def _at_origin(spectrum: Complexes, frequencies: Sequence[Floats], grid: Grid, *, halved: bool) -> Floats:
@@ -85,7 +81,7 @@ def _at_origin(spectrum: Complexes, frequencies: Sequence[Floats], grid: Grid, *
     )
 
 
-def roll_back(grid: Grid, dates: Iterable[tuple[Payoff, Step]], machine: Machine) -> Floats:
+def roll_back(grid: Grid, dates: Iterable[tuple[Payoff, Step]], crew: Crew) -> Floats:
     """From maturity to today: each date's payoff in today's money, and the step that leads up to that date."""
     frequencies = grid.frequencies(halved=True)
     spectrum = multiplier = table = previous = None
@@ -94,9 +90,9 @@ def roll_back(grid: Grid, dates: Iterable[tuple[Payoff, Step]], machine: Machine
         if spectrum is None:
             values = table(payoff)
         else:
-            values = machine.transform("irfftn", spectrum, grid.sizes)
+            values = _transform(crew, "irfftn", spectrum, grid.sizes)
             exercise(values, table.gains(payoff), grid.blur)
-        spectrum = machine.transform("rfftn", values)
+        spectrum = _transform(crew, "rfftn", values)
         del values
         if step is not previous:
             multiplier, previous = step.characteristic(frequencies), step
@@ -114,7 +110,7 @@ def share_out(parts: int, sizes: Sequence[int]) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def split_part(grid: Grid, counts: Sequence[int], part: int, payoff: Payoff, step: Step, machine: Machine) -> Floats:
+def split_part(grid: Grid, counts: Sequence[int], part: int, payoff: Payoff, step: Step, crew: Crew) -> Floats:
     """One part's share of a European's `roll_back`, in 1 / B of the memory (Leentvaar's general splitting).
 
     Along an axis with N = B M points, the frequencies q, q + B, ... are the M-point transform of
@@ -126,7 +122,7 @@ def split_part(grid: Grid, counts: Sequence[int], part: int, payoff: Payoff, ste
     table = Tabulated(payoff.exposures, [rows[0] for rows in blocks], grid.blur * grid.spacings)
     folded = np.zeros(table.shape, np.complex128)
     for block in np.ndindex(*counts):
-        machine.checkpoint()
+        crew.checkpoint()
         offset = np.array([rows[p, 0] - rows[0, 0] for rows, p in zip(blocks, block, strict=True)])
         moved = payoff._replace(terms=payoff.terms * np.exp(payoff.exposures @ offset))
         folded += np.exp(-1j * math.tau * (residues * block / counts).sum()) * table(moved)
@@ -134,6 +130,6 @@ def split_part(grid: Grid, counts: Sequence[int], part: int, payoff: Payoff, ste
         -1j * linear_form(math.tau * residues / grid.sizes, [np.arange(float(size)) for size in table.shape])
     )
     frequencies = [axis[q::count] for axis, q, count in zip(grid.frequencies(), residues, counts, strict=True)]
-    spectrum = machine.transform("fftn", folded)
+    spectrum = _transform(crew, "fftn", folded)
     spectrum *= step.characteristic(frequencies)
     return _at_origin(spectrum, frequencies, grid, halved=False)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Complexes, Floats
-from kernels.levy.jumps import COMPLEX_STEP, Jumps, NoJumps
+from kernels.levy.jumps import Jumps, NoJumps
 
 # Chernoff's exponents to try: multiples of 1 / deviation, and shares of the way to the strip's edge.
 BY_DEVIATION = 2.0 ** np.arange(-8, 4.5, 0.25)
 OUTRIGHT = 2.0 ** np.arange(-1, 6, 0.5)  # for rare jumps that dwarf the deviation
 BY_EDGE = 1 - 2.0 ** -np.arange(0.5, 10, 0.5)
+COMPLEX_STEP = 1e-30  # off the real line, where the imaginary part gives a derivative
 ENDS = np.array([complex(0, COMPLEX_STEP), complex(1, COMPLEX_STEP)])
 FREQUENCY_RATIO = 2.0**0.125
 FREQUENCIES = FREQUENCY_RATIO ** np.arange(200)

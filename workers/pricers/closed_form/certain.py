@@ -37,6 +37,7 @@ class _Path:
 
     def __init__(self, task: Task[Any], scale: float) -> None:
         self.option, self.market, self.scale = task.option, task.market, scale
+        self.is_american = task.is_american
         self.dividends = self.market.dividends(task.maturity)
         self.knots = np.unique([*self.market.knots(0.0, task.maturity), *(time for time, _ in self.dividends)])
 
@@ -72,7 +73,7 @@ class _Path:
             if (hit is None) == (option.knock == "out"):
                 return self._paid(end).item()
             return option.rebate * (discount if hit is None else self.market.discount(hit))
-        if getattr(option, "exercise", None) == "american":
+        if self.is_american:
             return max(_highest(self._paid, self.knots), float(self._paid(self.knots, before=True).max()))
         return float(self._paid(np.array([*option.times, option.maturity])).max())
 
@@ -140,11 +141,9 @@ class Certain(Pricer[CallOrPut]):
         task, market = self.task, self.task.market
         value = self.value_at(task, 0)
         rounding = ROUNDING_ULPS * EPSILON * (market.assets + market.gross_carry(task.maturity))
-        is_one_price = market.assets == 1 or getattr(task.option, "aggregate", None) in ("max", "min")
-        is_exact = task.maturity == 0 and is_one_price and not getattr(task.option, "weights", None)
+        is_exact = task.maturity == 0 and set(task.weights) == {1.0} and (market.assets == 1 or task.is_rainbow)
         moved = 0.0 if is_exact else max(abs(_Path(task, 1 + way * rounding).value() - value) for way in (1, -1))
-        weights = getattr(task.option, "weights", None) or [1 / market.assets] * market.assets
-        gross = market.discount(task.maturity) * float(np.abs(weights) @ market.forwards(task.maturity))
+        gross = market.discount(task.maturity) * float(np.abs(task.weights) @ market.forwards(task.maturity))
         if isinstance(task.option, Asian):  # a geometric average goes through logarithms
             gross *= 1 + abs(math.log(market.spot))
         self.details["certain"] = True

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.closed_form import barrier, lookback
-from kernels.closed_form.european import Payment, expected, lognormal, struck, vanilla
+from kernels.closed_form.european import Payment, expected, lognormal, vanilla
 from kernels.closed_form.tracked import Tracked, exp, log
 from kernels.estimate import EPSILON
-from schemas.options import Aggregated, Asian, Barrier, Digital, Lookback
+from schemas.options import Aggregated, Asian, Barrier, Lookback
 from workers.pricers.interface import Task
+from workers.pricers.payoffs import payment_of
 
 INPUT_ULPS = 3.0  # of the terms that an input is summed from
 
@@ -36,30 +37,22 @@ def _totals(task: Task[Any]) -> tuple[Tracked, Tracked, Tracked]:
     return _input(market.interest(maturity)), _input(market.variances[0](maturity)), carry
 
 
-def payment_of(option: Any) -> Payment:
-    if not isinstance(option, Digital):
-        return vanilla(option.sign, option.strike).between(None, None)
-    asset, cash = (0.0, option.cash) if option.pays == "cash" else (1.0, 0.0)
-    return struck(option.sign, option.strike, asset, cash).between(None, None)
-
-
 def european(task: Task[Any]) -> Formula:
     """A vanilla or digital on one asset, or on a geometric basket, which is lognormal too."""
-    option, payment = task.option, payment_of(task.option)
+    payment = payment_of(task.option)
 
     def function(level: Tracked, interest: Tracked, variance: Tracked, carry: Tracked) -> Tracked:
         return exp(-interest) * expected(payment, lognormal(level, carry, variance))
 
-    if isinstance(option, Aggregated) and option.aggregate == "geometric":
+    if task.aggregate == "geometric":
         return Formula(function, *_geometric_basket(task))
-    weight = (getattr(option, "weights", None) or [1.0])[0]
-    level = Tracked(task.market.spot)
+    level, weight = Tracked(task.market.spot), task.weights[0]
     return Formula(function, level if weight == 1 else weight * level, _totals(task), [1.0])
 
 
 def _geometric_basket(task: Task[Aggregated]) -> tuple[Tracked, tuple[Tracked, ...], list[float]]:
     market, maturity = task.market, task.maturity
-    powers = task.option.weights_for(market.assets)
+    powers = task.weights
     weights, loadings = np.array(powers), market.loadings(0.0, maturity)
     variances = np.square(loadings).sum(axis=1)
     variance = float(np.square(weights @ loadings).sum())
@@ -110,7 +103,7 @@ def continuous_lookback(task: Task[Lookback]) -> Formula:
 def geometric_asian(task: Task[Asian]) -> Formula:
     """The average is lognormal (Gerstner (5.12), (5.13)); a floating strike exchanges it for the last price."""
     option, market = task.option, task.market
-    past, weight = option.past_fixings or [], (option.weights or [1.0])[0]
+    past, weight = option.past_fixings or [], task.weights[0]
     carries, variances, shares, spans = _averaging(task)
     to_come = float(shares[0]) if past else 1.0
     past_logs = [math.log(price) / (len(past) + len(option.times)) for price in past]

@@ -43,12 +43,12 @@ class ClosedForm(Pricer[CallOrPut]):
                 return Objection("option.monitoring", "needs continuous monitoring")
             if not market.is_flat(option.maturity):
                 return Objection("option.monitoring", "has no formula for continuous monitoring on curves")
-        is_one_price = market.assets == 1 and (getattr(option, "weights", None) or [1.0])[0] > 0
+        is_one_price = market.assets == 1 and task.weights[0] > 0
         if isinstance(option, Asian):
             if option.average != "geometric" or not is_one_price or option.fixings == []:
                 return Objection("option.average", "needs a geometric average of one asset")
             return SECONDS + SECONDS_PER_INPUT * len(option.times)
-        if not is_one_price and getattr(option, "aggregate", None) != "geometric":
+        if not is_one_price and task.aggregate != "geometric":
             return Objection("option.aggregate", "needs one asset or a geometric basket")
         return SECONDS + SECONDS_PER_INPUT * market.assets**2
 

@@ -6,8 +6,8 @@ from workers.pricers.conv.combination import Combination
 from workers.pricers.conv.european import FourierIntegral
 from workers.pricers.conv.full_grid import FullGrid
 from workers.pricers.conv.one_asset import OneAssetDates
-from workers.pricers.conv.reduction import reduced
 from workers.pricers.interface import PricerType
+from workers.pricers.reduction import reduced
 
 # Where all refuse a request, the reason given is that of the first that came closest.
 PRICERS: tuple[PricerType, ...] = (

@@ -10,16 +10,15 @@ import numpy as np
 
 from kernels.convergence import error_from_differences, richardson_weights, shows_order
 from kernels.estimate import Estimate
-from schemas.times import SAME_TIME
 from workers.pricers import payoffs
-from workers.pricers.conv.european import one_plain_asset
-from workers.pricers.conv.frame import too_volatile
 from workers.pricers.conv.full_grid import FullGrid
 from workers.pricers.conv.grids import grid_seconds
-from workers.pricers.conv.ladder import Ladder, combined_greeks
+from workers.pricers.conv.ladder import Ladder
+from workers.pricers.conv.objections import one_plain_asset, too_volatile
 from workers.pricers.conv.one_asset import OneAssetDates, may_exercise_in_a_band, seconds_for
-from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task, weighted_greeks
 from workers.pricers.processes import LEVY_MODELS
+from workers.pricers.waiting import yearly_cost_of_waiting
 
 ORDERS = (1.0, 1.5)  # of the error in the time step (Howison 2007)
 ORDERS_ON_A_RIDGE = (0.5, 1.0)  # where exercise pays most along a concave kink
@@ -27,9 +26,10 @@ ORDER_LEEWAY = 0.35
 # A step in which the drift outruns this share of the deviation jumps the layer where exercise is decided.
 RESOLVED_DRIFT = 0.5
 FASTEST_RATIO = 0.25
-# On curves or between two boundaries, exercise may pay only in a window that every Bermudan so far steps over.
+# On curves, dividends or two boundaries, exercise may pay only in a window that every Bermudan so far steps over.
 UNSEEN_WINDOW = 0.1  # of the most that waiting one step can cost
-USUAL_RUNGS, FIRST_EXTRAPOLATED = 5, 128  # for the cost alone: Bermudans, and the dates of the last
+USUAL_RUNGS, WITH_EARLIER_RUNGS, DATES_PER_ROOT_ACCURACY = 5, 1.3, 0.23  # for the cost alone
+MOST_PILLARS = 16  # that every Bermudan has as dates
 LINEAR_GAP = 0.02  # the loss from waiting one step is this close to linear in it only inside the exercise region
 
 
@@ -38,13 +38,13 @@ def _intrinsic(task: Task[Any]) -> float:
 
 
 def _knots(task: Task[Any]) -> list[float]:
-    """Every Bermudan has these dates: dividends, and pillars where there are few."""
+    """Every Bermudan has these dates, since exercise may pay only at one: dividends, and pillars if there are few."""
     pillars = task.market.knots(0.0, task.maturity)
     return sorted(
         {
             0.0,
             task.maturity,
-            *(pillars if len(pillars) <= 16 else ()),
+            *(pillars if len(pillars) <= MOST_PILLARS else ()),
             *(t for t, _ in task.market.dividends(task.maturity)),
         }
     )
@@ -58,13 +58,16 @@ class Extrapolated(Pricer[Any]):
     fewest_dates: ClassVar[int]
     most_dates: ClassVar[int]
     bermudan_share: ClassVar[float]  # of the tolerance
+    usual_dates: ClassVar[int]  # for the cost alone: the fewest that the last Bermudan has
+
+    @classmethod
+    def dates_needed(cls, task: Task[Any]) -> int:
+        dates = DATES_PER_ROOT_ACCURACY * math.sqrt(task.market.spot / task.tolerance)
+        return int(min(max(dates, cls.usual_dates), cls.most_dates))
 
     def _dated(self, task: Task[Any], rung: int) -> Task[Any]:
         spans = zip(pairwise(_knots(task)), self.counts, strict=False)
         dates = np.concatenate([np.linspace(start, end, (count << rung) + 1)[1:] for (start, end), count in spans])
-        if task.option.right == "put":  # a kink just after a dividend would have to be resampled unsmoothed
-            paid = [time for time, _ in task.market.dividends(task.maturity) if time < task.maturity - SAME_TIME]
-            dates = dates[~np.isin(dates, paid)]
         option = task.option.model_copy(update={"exercise_dates": dates.tolist()})
         return replace(task, option=option, tolerance=self.bermudan_share * self.task.tolerance)
 
@@ -76,31 +79,12 @@ class Extrapolated(Pricer[Any]):
 
     def _step_sizes(self) -> tuple[float, float]:
         """For the first Bermudan: the most that waiting for a date can cost, and a step's drift over its deviation."""
-        option, market = self.task.option, self.task.market
-        times = np.array([0.0, *self._dated(self.task, 0).option.times])
-        knots = np.array(market.knots(0.0, option.maturity))
-        step, spans = float(np.diff(times).max()), np.diff(knots)
-        rates, yields = (
-            np.diff(market.interest(knots)) / spans,
-            np.diff([term(knots) for term in market.yields]) / spans,
-        )
+        market = self.task.market
+        step = float(np.diff([0.0, *self._dated(self.task, 0).option.times]).max())
+        _, _, rates, yields = market.forward_rates(self.task.maturity)
         deviation = min(filter(None, (market.deviation(step, asset) for asset in range(market.assets))), default=0.0)
         drift = step * float(np.abs(rates - yields).max()) / deviation if deviation else math.inf
-        if self.is_on_ridge or getattr(option, "aggregate", None) == "geometric":
-            return math.inf, drift
-        # A convex payoff loses only the interest on what it would receive.
-        weights = option.weights_for(market.assets) if hasattr(option, "weights") else [1.0]
-        amounts = option.sign * np.array([*(np.array(weights) * market.spots), -option.strike])[:, None]
-        growth = np.exp(np.maximum(-np.vstack([yields, rates]), 0.0) @ spans)
-        return step * float(np.maximum(amounts * np.vstack([yields, rates]), 0.0).max(axis=1) @ growth), drift
-
-    @property
-    def is_on_ridge(self) -> bool:
-        option = self.task.option
-        return self.task.market.assets > 1 and (getattr(option, "aggregate", None), option.right) in (
-            ("min", "call"),
-            ("max", "put"),
-        )
+        return step * yearly_cost_of_waiting(self.task), drift
 
     def estimates(self) -> Iterator[Estimate]:
         task = self.task
@@ -108,11 +92,12 @@ class Extrapolated(Pricer[Any]):
         self.counts = [
             math.ceil(self.fewest_dates * (end - start) / task.maturity) for start, end in pairwise(_knots(task))
         ]
-        orders = ORDERS_ON_A_RIDGE if self.is_on_ridge else ORDERS
+        orders = ORDERS_ON_A_RIDGE if task.is_on_ridge else ORDERS
         self.weights = richardson_weights((4, 2, 1), orders)
         (waiting, drift), intrinsic = self._step_sizes(), _intrinsic(task)
         self.never_early = waiting == 0
-        may_be_brief = waiting < math.inf and (not task.market.is_flat(task.maturity) or may_exercise_in_a_band(task))
+        is_uneven = not task.market.is_flat(task.maturity) or bool(task.market.dividends(task.maturity))
+        may_be_brief = waiting < math.inf and (is_uneven or may_exercise_in_a_band(task))
         values: list[float] = []
         limits: list[float] = []
         try:
@@ -165,7 +150,7 @@ class Extrapolated(Pricer[Any]):
     def spot_greeks(self, level: int) -> SpotGreeks | None:
         if not self.never_early and self._is_exercised(level):
             return self._payoff_greeks()
-        return combined_greeks((weight, pricer, at) for weight, pricer, _, at in self._terms(level))
+        return weighted_greeks((weight, pricer.spot_greeks(at)) for weight, pricer, _, at in self._terms(level))
 
     def _payoff_greeks(self) -> SpotGreeks | None:
         option = self.task.option
@@ -177,18 +162,16 @@ class OneAssetAmerican(Extrapolated):
     models = LEVY_MODELS
     takes_dividends = True
     bermudan = OneAssetDates
-    fewest_dates, most_dates, bermudan_share = 8, 2**15, 0.04
+    fewest_dates, usual_dates, most_dates, bermudan_share = 8, 128, 2**15, 0.04
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
         if objection := one_plain_asset(task) or too_volatile(task):
             return objection
-        market, knots = task.market, np.array(task.market.knots(0.0, task.maturity))
-        changes = task.option.sign * np.diff([market.interest(knots), -market.yields[0](knots)])
-        if changes.min() >= 0:  # waiting costs nothing, so the first Bermudan is the answer
+        if not yearly_cost_of_waiting(task):  # the first Bermudan is the answer
             return seconds_for(task, cls.fewest_dates)
-        dates = min(max(0.25 * (market.spot / task.tolerance) ** 0.5, FIRST_EXTRAPOLATED), cls.most_dates)
-        return sum(seconds_for(task, int(dates) >> rung) for rung in range(USUAL_RUNGS))
+        dates = cls.dates_needed(task)
+        return sum(seconds_for(task, dates >> rung) for rung in range(USUAL_RUNGS))
 
 
 class BasketAmerican(Extrapolated):
@@ -196,11 +179,10 @@ class BasketAmerican(Extrapolated):
     models = FullGrid.models
     is_coarse = True
     bermudan = FullGrid
-    fewest_dates, most_dates, bermudan_share = 2, 2**10, 0.1
+    fewest_dates, usual_dates, most_dates, bermudan_share = 2, 16, 2**10, 0.1
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
         if isinstance(objection := FullGrid.cost(task), Objection):
             return objection
-        dates = min(max(0.2 * (task.market.spot / task.tolerance) ** 0.5, 16), cls.most_dates)
-        return 1.3 * grid_seconds(task, int(dates), cls.bermudan_share)
+        return WITH_EARLIER_RUNGS * grid_seconds(task, cls.dates_needed(task), cls.bermudan_share)

@@ -7,50 +7,51 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dtrtrs
 
 from kernels.arrays import Floats
 from kernels.conv.grid.motion import Step, cholesky_axes
 from kernels.conv.grid.payoff import SUM, Payoff
 from kernels.conv.line.recursion import SAME_STEP
-from schemas.models import Merton
 from workers.pricers.interface import Task
-from workers.pricers.market import Correlation
 from workers.pricers.payoffs import gearing_and_cash
+from workers.pricers.processes import JointJumps
 
 
 class GridBasket:
-    def __init__(self, task: Task[Any], rotation: Floats | None = None) -> None:
-        """On Cholesky's axes, turned by `rotation` if it fits them."""
+    def __init__(self, task: Task[Any], rotation: Floats | None = None, pivots: list[int] | None = None) -> None:
+        """On Cholesky's axes, turned by `rotation` if it fits them. A bumped task keeps the rotation and the pivots."""
         self.task, self.option, self.market = task, task.option, task.market
-        model, assets = task.market.model, task.market.assets
-        self.intensity, self.jump_mean, jump_covariance = 0.0, np.zeros(assets), np.zeros((assets, assets))
-        if isinstance(model, Merton):
-            deviations = np.array(model.each("jump_volatility"))
-            self.intensity, self.jump_mean = model.jump_intensity, np.array(model.each("jump_mean"))
-            jump_covariance = Correlation(model.jump_correlation, assets).matrix * np.outer(deviations, deviations)
-        self._jump_drift = self.intensity * (
-            self.jump_mean - np.expm1(self.jump_mean + 0.5 * jump_covariance.diagonal())
-        )
-        by_jumps = self.intensity * task.maturity * (jump_covariance + np.outer(self.jump_mean, self.jump_mean))
-        self.axes = cholesky_axes(self.market.covariance(0.0, task.maturity) + by_jumps)
-        self.dimensions = self.axes.shape[1]
-        if rotation is not None and len(rotation) == self.dimensions:
-            self.axes = self.axes @ rotation
-        self.to_grid = np.linalg.pinv(self.axes)  # (d, assets)
-        self._jumps = self.to_grid @ self.jump_mean, self.to_grid @ jump_covariance @ self.to_grid.T
+        jumps = JointJumps(self.market.model)
+        self.intensity, self._jump_drift = jumps.intensity, jumps.intensity * jumps.means - jumps.compensators
+        by_jumps = self.intensity * task.maturity * (jumps.covariance + np.outer(jumps.means, jumps.means))
+        self.axes, self.pivots = cholesky_axes(self.market.covariance(0.0, task.maturity) + by_jumps, pivots)
+        self.dimensions = len(self.pivots)
+        self._rotation = rotation if rotation is not None and len(rotation) == self.dimensions else None
+        self._triangle = self.axes[self.pivots]
+        self.axes = self.axes if self._rotation is None else self.axes @ self._rotation
+        of_jump = self.to_grid(jumps.deviations[:, None] * jumps.correlation.factor)
+        self._jumps = self.to_grid(jumps.means), of_jump @ of_jump.T
         self.times: list[float] = np.unique([*self.option.times, task.maturity]).tolist()
 
+    def to_grid(self, moves: Floats) -> Floats:
+        """Moves of the log prices (assets, ...) as moves of z (d, ...).
+
+        Where the assets are nearly dependent the last axis is very short. Solving before turning keeps the
+        rounding on that axis, where it does no harm.
+        """
+        solved = dtrtrs(self._triangle, moves[self.pivots], lower=1)[0]
+        return solved if self._rotation is None else self._rotation.T @ solved
+
     def step(self, start: float, end: float) -> Step:
-        covariance = self.to_grid @ self.market.covariance(start, end) @ self.to_grid.T
-        return Step(covariance, self.intensity * (end - start), *self._jumps)
+        loadings = self.to_grid(self.market.loadings(start, end))
+        return Step(loadings @ loadings.T, self.intensity * (end - start), *self._jumps)
 
     def payoff(self, time: float) -> Payoff:
         """In today's money. The grid moves with the log prices' means."""
         option, market, discount = self.option, self.market, self.market.discount(time)
-        weights, exposures = np.array(option.weights_for(market.assets)), self.axes
-        drifts = (
-            market.carries(time) - 0.5 * np.array([term(time) for term in market.variances]) + time * self._jump_drift
-        )
+        weights, exposures = np.array(self.task.weights), self.axes
+        drifts = market.carries(time) - 0.5 * market.total_variances(time) + time * self._jump_drift
         centres = np.array(market.spots) * np.exp(drifts)
         terms = weights * centres
         if option.aggregate == "geometric":
@@ -69,10 +70,6 @@ class GridBasket:
             return (terms @ exposures)[None]
         first, second = np.triu_indices(terms.size, 1)
         return np.vstack([exposures, exposures[first] - exposures[second]])
-
-    @property
-    def has_corners(self) -> bool:
-        return self.option.aggregate in ("max", "min") and self.market.assets > 1
 
     @cached_property
     def narrowest(self) -> tuple[float, float]:
@@ -100,5 +97,6 @@ class GridBasket:
     def spot_greeks(self, derivatives: Floats) -> tuple[Floats, Floats]:
         """From the gradient and Hessian in z. Every spot must have an axis to move along."""
         spots, d = np.array(self.market.spots), self.dimensions
-        slopes, bends = derivatives[:d] @ self.to_grid, self.to_grid.T @ derivatives[d:].reshape(d, d) @ self.to_grid
+        inverse = self.to_grid(np.eye(d))
+        slopes, bends = derivatives[:d] @ inverse, inverse.T @ derivatives[d:].reshape(d, d) @ inverse
         return slopes / spots, (bends - np.diag(slopes)) / np.outer(spots, spots)

@@ -8,8 +8,9 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.conv.grid.combination import layer, layer_weights, sub_grid
-from kernels.conv.grid.transform import Machine, roll_back
+from kernels.conv.grid.transform import roll_back
 from kernels.convergence import error_from_changes
+from kernels.crew import Crew
 from workers.pricers.control import PartKey
 from workers.pricers.conv.baskets import GridBasket
 from workers.pricers.conv.grids import (
@@ -44,7 +45,7 @@ class Combination(OnGrids):
         return self.settings.coarsest_points or COARSEST_POINTS
 
     def _error(self, level: int) -> float:
-        is_step = self.basket.has_corners and self.task.option.type == "digital"
+        is_step = self.task.is_rainbow and self.task.option.type == "digital"
         error = error_from_changes(self._changes(level, 0.0), *(RATIOS_OF_DIGITAL_CORNERS if is_step else RATIOS))
         # Sub-grids that are fine along every axis at once have only their share of the doublings.
         even = self._coarsest << level // self.basket.dimensions
@@ -79,6 +80,4 @@ class Combination(OnGrids):
         return np.sum([weight * layers[excess] for excess, weight in weights.items()], axis=0)
 
     def _part(self, basket: GridBasket, key: PartKey) -> list[float]:
-        return roll_back(
-            sub_grid(tuple(key), self.box[0]), basket.dates(), Machine(1, self.control.checkpoint)
-        ).tolist()
+        return roll_back(sub_grid(tuple(key), self.box[0]), basket.dates(), Crew(self.control.checkpoint)).tolist()

@@ -12,21 +12,14 @@ from kernels.closed_form.european import Payment
 from kernels.conv.european import StruckIntegral
 from kernels.estimate import EPSILON, Estimate
 from kernels.levy.laws import Law
-from workers.pricers.closed_form.formulas import payment_of
+from workers.pricers.conv.objections import one_plain_asset
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.payoffs import payment_of
 from workers.pricers.processes import LEVY_MODELS, law_of
 
 SECONDS = 5e-4
 ROUNDING_ULPS = 4.0
 SMALLEST_FORWARD = 1e-250
-
-
-def one_plain_asset(task: Task[Any]) -> Objection | None:
-    if task.market.assets > 1 or getattr(task.option, "weights", None) not in (None, [1.0]):
-        return Objection(
-            "option.weights", f"prices this option under {task.market.model.type} on one unweighted asset only"
-        )
-    return None
 
 
 class Decomposed:

@@ -9,17 +9,10 @@ from kernels.conv.line.drops import Drop
 from kernels.conv.line.recursion import Piece, Recursion, steps_of
 from kernels.conv.line.walk import Walk
 from schemas.times import SAME_TIME
-from workers.pricers.interface import Objection, Task
+from workers.pricers.interface import Task
 from workers.pricers.processes import jumps_of
 
 DEEPEST_DROP = 0.1  # the grid's centre follows a dividend at most this far down
-LARGEST_DEVIATION = 30.0  # of the log price; beyond it, the price at the grid's centre underflows
-
-
-def too_volatile(task: Task[Any]) -> Objection | None:
-    if task.market.deviation(task.maturity) > LARGEST_DEVIATION:
-        return Objection("model", f"needs the log price's deviation at maturity to be under {LARGEST_DEVIATION:g}")
-    return None
 
 
 class Event(NamedTuple):
@@ -29,9 +22,9 @@ class Event(NamedTuple):
 
 def events_of(task: Task[Any], times: list[float]) -> list[Event]:
     """In order. A date at a dividend's time sees the dropped price, but an American call is exercised just before."""
-    option, maturity = task.option, task.maturity
+    maturity = task.maturity
     dates = sorted({*times, maturity})
-    before = getattr(option, "exercise", None) == "american" and option.right == "call"
+    before = task.is_american and task.option.right == "call"
     events = [Event(time) for time in dates]
     if not (dividends := task.market.dividends(maturity)):
         return events

@@ -8,10 +8,12 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.compiling import off_the_clock
-from kernels.conv.grid.transform import Grid, Machine, roll_back, share_out, split_part
+from kernels.conv.grid.transform import Grid, roll_back, share_out, split_part
 from kernels.conv.grid.turning import oblique_rotation
 from kernels.convergence import error_from_changes
+from kernels.crew import Crew
 from schemas.examples import example
+from workers.pricers.close_dates import CloseDates, close_dates
 from workers.pricers.control import PartKey
 from workers.pricers.conv.baskets import GridBasket
 from workers.pricers.conv.grids import (
@@ -60,6 +62,10 @@ class FullGrid(OnGrids):
     def rotation(self) -> Floats:
         return oblique_rotation(GridBasket(self.task).kink_normals())
 
+    @cached_property
+    def _close_dates(self) -> CloseDates:
+        return close_dates(self.task)
+
     def _blur(self, spacing: float) -> float:
         fineness = math.log(BLUR_GROWS_BELOW / (spacing * math.sqrt(len(self.basket.times))))
         return (
@@ -74,7 +80,7 @@ class FullGrid(OnGrids):
         basket, spacing = self.basket, float(self._grid(level).spacings.max())
         is_digital = self.task.option.type == "digital"
         orders = ORDERS_OF_ONE_STEP if is_digital else ORDERS_OF_ONE_KINK
-        if basket.has_corners:
+        if self.task.is_rainbow:
             orders = ORDERS_OF_DIGITAL_CORNERS if is_digital else ORDERS_OF_CORNERS
         if spacing > RESOLVED * basket.narrowest[0]:  # an early first date, or jumps that dwarf the diffusion
             orders = ORDERS_UNRESOLVED
@@ -82,7 +88,7 @@ class FullGrid(OnGrids):
         # The gradient is noisy on the coarsest grids, so its changes are forgotten sooner than the value's.
         nearby = self._changes(level, NEIGHBOURHOOD / math.sqrt(len(basket.times)))[-2:]
         errors = (error_from_changes(changes, slowest, fastest) for changes in (nearby, self._changes(level, 0.0)))
-        return max(errors) + self._unseen(spacing)
+        return max(errors) + self._unseen(spacing) + self._close_dates.unresolved(spacing)
 
     def _last_level(self) -> int | None:
         return 2 if self.settings.points else None
@@ -123,7 +129,7 @@ class FullGrid(OnGrids):
     def _solve(self, basket: GridBasket, level: int) -> Floats:
         grid, counts = self._pieces(level)
         if (parts := math.prod(counts)) == 1:
-            solved = roll_back(grid, basket.dates(), self.machine)
+            solved = roll_back(grid, basket.dates(), self.control.crew)
         else:
             seconds = grid.points * (2 * SECONDS_PER_POINT + parts * SECONDS_PER_PAYOFF * self.task.market.assets)
             solved = self._parts(basket, [(level, part, *grid.sizes, *counts) for part in range(parts)], seconds)
@@ -135,4 +141,4 @@ class FullGrid(OnGrids):
         level, part, *shape = key  # the key holds the shape, since workers may differ in memory
         sizes, counts = tuple(shape[: basket.dimensions]), shape[basket.dimensions :]
         grid = self._grid(level).resized(sizes)
-        return split_part(grid, counts, part, *next(basket.dates()), Machine(1, self.control.checkpoint)).tolist()
+        return split_part(grid, counts, part, *next(basket.dates()), Crew(self.control.checkpoint)).tolist()

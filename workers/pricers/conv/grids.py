@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.conv.grid.transform import Machine
 from kernels.estimate import EPSILON, Estimate
 from schemas.methods import Conv
 from schemas.options import Aggregated
@@ -64,11 +63,8 @@ class OnGrids(Pricer[Aggregated]):
         # A transform's rounding goes by the mean size of the values, however unlikely the largest are.
         spans = np.maximum(np.abs(exposures) * half_widths, 1.0)
         largest = float(sizes @ np.exp(np.minimum((spans - 1 - np.log(spans)).sum(axis=1), 200.0)))
-        return half_widths, error, ROUNDING_ULPS * EPSILON * largest * len(self.basket.times)
-
-    @property
-    def machine(self) -> Machine:
-        return Machine(self.control.threads, self.control.checkpoint)
+        rounding = ROUNDING_ULPS * EPSILON * largest * len(self.basket.times)
+        return half_widths, error, rounding + size * self.task.market.correlation.error
 
     @abstractmethod
     def _solve(self, basket: GridBasket, level: int) -> Floats:
@@ -116,7 +112,7 @@ class OnGrids(Pricer[Aggregated]):
                     return
 
     def value_at(self, task: Task[Any], level: int) -> float:
-        basket = GridBasket(task, self.rotation)
+        basket = GridBasket(task, self.rotation, self.basket.pivots)
         if basket.dimensions != self.basket.dimensions:  # a volatility has left 0
             return math.nan
         return float(self._solve(basket, level)[0])

@@ -1,13 +1,11 @@
 """Options with ever more dates, each priced once, for extrapolation to a continuous one."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from kernels.estimate import Estimate
-from workers.pricers.interface import LevelUnavailableError, Pricer, SpotGreeks
+from workers.pricers.interface import LevelUnavailableError, Pricer
 
 
 class Rung(NamedTuple):
@@ -38,12 +36,3 @@ class Ladder:
     @property
     def evaluations(self) -> int:
         return sum(rung.estimate.evaluations for rung in self.rungs)
-
-
-def combined_greeks(terms: Iterable[tuple[float, Pricer[Any], int]]) -> SpotGreeks | None:
-    """Of a sum of weight * pricer at level."""
-    found = [(weight, pricer.spot_greeks(level)) for weight, pricer, level in terms]
-    if any(greeks is None for _, greeks in found):
-        return None
-    delta, gamma = (np.sum([weight * greeks[k] for weight, greeks in found if greeks], axis=0) for k in (0, 1))
-    return delta, gamma

@@ -16,8 +16,7 @@ from schemas.examples import example
 from schemas.methods import Conv
 from schemas.options import Barrier, CallOrPut, Lookback, Monitored
 from workers.pricers.conv import recursions
-from workers.pricers.conv.european import one_plain_asset
-from workers.pricers.conv.frame import too_volatile
+from workers.pricers.conv.objections import one_plain_asset, too_volatile
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.processes import LEVY_MODELS
 

@@ -8,9 +8,9 @@ import numpy as np
 from kernels.conv.line.dates import CAP, EXERCISE, KNOCK
 from kernels.conv.line.recursion import Piece, Recursion, steps_of
 from schemas.options import Barrier, Digital, Lookback
-from workers.pricers.closed_form.formulas import payment_of
 from workers.pricers.conv.frame import Event, Frame, events_of
 from workers.pricers.interface import Task
+from workers.pricers.payoffs import payment_of
 
 
 class Programme(NamedTuple):

@@ -12,20 +12,16 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
-from schemas.options import Weighted
 from workers.pricers.interface import Task
 
 
 def american_gap(task: Task[Any], periods: int, states: Floats, bermudan: Floats) -> Floats:
     """The bound for that many even periods, at states (assets, points) where the Bermudan is worth at most this."""
     option, market, wait = task.option, task.market, task.maturity / periods
-    knots = np.array(market.knots(0.0, task.maturity))
-    years = np.diff(knots)
-    rates, yields = np.diff(market.interest(knots)) / years, np.diff([term(knots) for term in market.yields]) / years
-    weights = np.array(option.weights_for(market.assets) if isinstance(option, Weighted) else [1.0])
-    aggregate = getattr(option, "aggregate", "arithmetic")
+    knots, years, rates, yields = market.forward_rates(task.maturity)
+    weights = np.array(task.weights)
     assets = weights[:, None] * states
-    if aggregate == "geometric":  # one lognormal asset, with a yield of its own
+    if task.aggregate == "geometric":  # one lognormal asset, with a yield of its own
         covariances = np.array([market.covariance(*piece) for piece in pairwise(knots)])
         convexity = (covariances @ weights - covariances.diagonal(axis1=1, axis2=2)) @ weights / (2 * years)
         yields = (rates - weights @ (rates - yields) - convexity)[None]
@@ -37,8 +33,8 @@ def american_gap(task: Task[Any], periods: int, states: Floats, bermudan: Floats
     worn = -np.expm1(-wait * wear)
     legs *= np.exp(np.maximum(-wear, 0.0) @ years)[:, None]  # the most that a discounted leg can be worth on average
     gap = np.maximum(legs[:, None] * worn[..., None], 0.0).max(axis=1).sum(axis=0)
-    if aggregate == ("min" if option.right == "call" else "max"):
-        diffusion = (np.diff([term(knots) for term in market.variances]) / years).max(axis=1) * wait
+    if task.is_on_ridge:
+        diffusion = (np.diff(market.total_variances(knots)) / years).max(axis=1) * wait
         moves = [_rise(task, asset, variance, wait) for asset, variance in enumerate(diffusion)]
         return gap + (moves * np.maximum(1 - worn[:-1].min(axis=1), 1.0)) @ np.abs(legs[:-1])
     if assets.min() < 0 or option.strike < 0:

@@ -9,22 +9,22 @@ import numpy as np
 
 from kernels.dynamic_programming.backward import Solution, solve
 from kernels.dynamic_programming.bracket import narrowing
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.forward import ErrorWeight
 from kernels.dynamic_programming.problem import UndefinedError, noises_of
 from kernels.estimate import EPSILON, Estimate
 from schemas.limits import MAX_PERIODS, MAX_STATE_VARIABLES
+from schemas.methods import DynamicProgramming
 from schemas.models import Merton
 from schemas.options import Contract
 from schemas.problem import RefusedError
-from schemas.surfaces import DynamicProgramming
 from workers.pricers.control import Control
 from workers.pricers.dynamic_programming.american import american_gap
 from workers.pricers.dynamic_programming.efforts import LEVELS, SKETCH, effort_at, noises_in, seconds_for
-from workers.pricers.dynamic_programming.problems import dates_of, is_american, problem_of
+from workers.pricers.dynamic_programming.problems import dates_of, problem_of
 from workers.pricers.dynamic_programming.sensitivities import Frozen
-from workers.pricers.dynamic_programming.steps import jump_counts
+from workers.pricers.dynamic_programming.steps import too_many_jumps
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.processes import JointJumps
 
 MOST_JUMPS = 200  # branches of one step
 BRANCHES_PER_JUMP = 0.25  # in work: most numbers of jumps are rare, and need few nodes
@@ -81,20 +81,20 @@ class Apportioned(Pricer[Contract]):
         """`free_dates` is the number that a European has, and the least that an American has."""
         super().__init__(task, control)
         self.weight, self.seed = weight, task.settings(DynamicProgramming, self.method).seed
-        self.free_dates = max(free_dates, FEWEST_AMERICAN_DATES) if is_american(task) else free_dates
+        self.free_dates = max(free_dates, FEWEST_AMERICAN_DATES) if task.is_american else free_dates
         self.solution: Solution | None = None  # behind the latest estimate
         self._frozen: Frozen | None = None
 
     @classmethod
     def is_coarse_on(cls, task: Task[Any]) -> bool:
-        return max(noises_in(task), task.market.assets) > 1 or is_american(task)
+        return max(noises_in(task), task.market.assets) > 1 or task.is_american
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
         market, model = task.market, task.market.model
         if market.assets > MAX_STATE_VARIABLES:
             return Objection("model.spot", f"takes at most {MAX_STATE_VARIABLES} assets")
-        times = dates_of(task, AMERICAN_DATES[market.assets - 1] if is_american(task) else 1)
+        times = dates_of(task, AMERICAN_DATES[market.assets - 1] if task.is_american else 1)
         if times.size - 1 > MAX_PERIODS:
             return Objection(f"option.{task.option.schedule_field}", f"takes at most {MAX_PERIODS} dates")
         if max(market.deviation(task.maturity, asset) for asset in range(market.assets)) > LARGEST_DEVIATION:
@@ -102,16 +102,11 @@ class Apportioned(Pricer[Contract]):
         seconds = seconds_for(task, max(times.size - 1, 1))
         if not isinstance(model, Merton):
             return seconds
-        if (jumps := jump_counts(model, np.diff(times).max(initial=0.0))[0]) > MOST_JUMPS:
+        if (jumps := too_many_jumps(JointJumps(model), np.diff(times).max(initial=0.0))) > MOST_JUMPS:
             return Objection("model.jump_intensity", "cannot follow so many jumps in one period")
-        if is_american(task) and getattr(task.option, "aggregate", None) == "geometric":
+        if task.is_american and task.aggregate == "geometric":
             return Objection("option.exercise", "does not price an American geometric basket with jumps")
         return BRANCHES_PER_JUMP * jumps * seconds
-
-    @property
-    def _crew(self) -> Crew:
-        """The first sweep stays in this thread, whose clock leaves out the time spent compiling."""
-        return Crew(self.control.checkpoint, self.control.threads if self.solution else 1)
 
     def estimates(self) -> Iterator[Estimate]:
         with refusing_undefined():
@@ -141,11 +136,11 @@ class Apportioned(Pricer[Contract]):
             except LevelUnavailableError:
                 self.limit = "the error weight has as many points as it may"
                 return
-            solution, best = solve(problem, self.weight, effort, self._crew), Estimate(math.nan, math.inf)
+            solution, best = solve(problem, self.weight, effort, self.control.crew), Estimate(math.nan, math.inf)
             for estimate, record in self._bermudan_estimates(solution, 0.0 if level == SKETCH else wanted):
                 best = min(estimate, best, key=lambda found: found.error)
                 yield solution, *self._with_gap(estimate, problem.periods, record)
-            if level == SKETCH and is_american(self.task):
+            if level == SKETCH and self.task.is_american:
                 self.free_dates = self._american_dates(best)
                 problem = problem_of(self.task, self.free_dates)
             gap = self._gap(best, problem.periods)
@@ -163,12 +158,12 @@ class Apportioned(Pricer[Contract]):
         problem = solution.problem
         is_loose = max(noises_of(problem.branches(0)), problem.today.size) > 1
         if is_loose and problem.shape != "any" and problem.periods > 1 and self.may_bracket:
-            for (low, high), paths, evaluations in narrowing(solution, wanted, self._crew):
+            for (low, high), paths, evaluations in narrowing(solution, wanted, self.control.crew):
                 record = {"bracket": {"lower": low, "upper": high, "paths": paths}}
                 yield Estimate((low + high) / 2, (high - low) / 2, evaluations), record
 
     def _gap(self, bermudan: Estimate, periods: int) -> float:
-        if not is_american(self.task):
+        if not self.task.is_american:
             return 0.0
         today, most = np.array(self.task.market.spots)[:, None], np.array([bermudan.value + bermudan.error])
         return float(american_gap(self.task, periods, today, most)[0])
@@ -180,7 +175,7 @@ class Apportioned(Pricer[Contract]):
 
     def _with_gap(self, bermudan: Estimate, periods: int, record: dict[str, Any]) -> tuple[Estimate, dict[str, Any]]:
         """An American lies between the Bermudan and that plus the gap, and is worth at least its exercise today."""
-        if not is_american(self.task):
+        if not self.task.is_american:
             return bermudan, record
         problem, gap = problem_of(self.task, 1), self._gap(bermudan, periods)
         value = max(bermudan.value + gap / 2, float(problem.payoff(problem.today[:, None], None)[0]))
@@ -192,7 +187,7 @@ class Apportioned(Pricer[Contract]):
         if self._frozen is None or self._frozen.level != level:
             problem, share = problem_of(self.task, self.free_dates), GREEK_SHARE / GREEK_FALL**level
             effort = effort_at(level, problem, math.inf, share, self.seed, self.control.memory)
-            self._frozen = Frozen(self.task, problem, effort, level, self._crew)
+            self._frozen = Frozen(self.task, problem, effort, level, self.control.crew)
         return self._frozen
 
     def value_at(self, task: Task[Any], level: int) -> float:
@@ -204,7 +199,7 @@ class Apportioned(Pricer[Contract]):
             return self._frozen_at(level).spot_greeks()
 
     def caveat_on_greeks(self) -> str | None:
-        return f"the Greeks are those of a Bermudan with {self.free_dates} dates" if is_american(self.task) else None
+        return f"the Greeks are those of a Bermudan with {self.free_dates} dates" if self.task.is_american else None
 
 
 def _not_below_zero(estimate: Estimate, solution: Solution) -> Estimate:

@@ -23,10 +23,6 @@ SHARPNESS = (1.5, 4.0)  # of a soft max, times the log prices' deviation at matu
 LEAST_DEVIATION = 1e-6
 
 
-def is_american(task: Task[Any]) -> bool:
-    return getattr(task.option, "exercise", None) == "american"
-
-
 def only_holds(task: Task[Any]) -> bool:
     """Whether nothing happens before maturity, so that the dates may be chosen freely."""
     if isinstance(task.option, CustomOption):
@@ -36,7 +32,7 @@ def only_holds(task: Task[Any]) -> bool:
 
 def dates_of(task: Task[Any], free_dates: int) -> Floats:
     """Today, then the contract's own dates; or `free_dates` even ones, if it is European or American."""
-    if only_holds(task) or is_american(task):
+    if only_holds(task) or task.is_american:
         return np.unique(np.linspace(0.0, task.maturity, free_dates + 1))
     return np.unique([0.0, *task.option.times, task.maturity])
 
@@ -64,8 +60,7 @@ def _chart(task: Task[Any]) -> Chart:
     if isinstance(option, CustomOption):
         aggregate, weights = extreme_in([parse(option.payoff), parse(option.value)]), 1 / np.array(market.spots)
     else:
-        aggregate = getattr(option, "aggregate", None)
-        weights = np.array(option.weights_for(market.assets) if aggregate else [])
+        aggregate, weights = task.aggregate, np.array(task.weights)
     if market.assets < FEWEST_BLENDED or aggregate in (None, "geometric") or weights.min() <= 0:
         return Chart.of(logs)
     sharpness = np.ones(1)

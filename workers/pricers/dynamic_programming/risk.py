@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.dynamic_programming.crew import Crew
+from kernels.crew import Crew
 from kernels.dynamic_programming.risk import Outlook, mean_of, outlooks, quantile_of, shortfall_of
 from schemas.custom import CustomModel
 from schemas.limits import MAX_GROWTH, MAX_RISK_STEPS

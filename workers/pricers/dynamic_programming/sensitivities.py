@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.crew import Crew
 from kernels.dynamic_programming.backward import Effort, holding, replay, solve, todays_quadrature
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.forward import ErrorWeight
 from kernels.dynamic_programming.problem import Problem
 from workers.pricers import bumps
-from workers.pricers.dynamic_programming.problems import is_american
 from workers.pricers.interface import LevelUnavailableError, SpotGreeks, Task
 
 SPOT_STEPS = (0.04, 0.06)  # of the first period's spread; levels alternate, so agreement rules out a step too wide
@@ -23,7 +22,7 @@ class Frozen:
     def __init__(self, task: Task[Any], problem: Problem, effort: Effort, level: int, crew: Crew) -> None:
         scales = [bumps.spot_scale(task, asset) for asset in range(task.market.assets)]
         self.steps = SPOT_STEPS[level % len(SPOT_STEPS)] * np.array(scales)
-        self.is_american, self.level, self.crew = is_american(task), level, crew
+        self.is_american, self.level, self.crew = task.is_american, level, crew
         around = ErrorWeight(problem.today - 2 * self.steps, problem.today + 2 * self.steps, np.ones([1] * len(scales)))
         self.solution = solve(problem, around, effort, crew)
 

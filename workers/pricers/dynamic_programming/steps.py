@@ -13,7 +13,8 @@ from kernels.dynamic_programming.problem import Branch, Switches
 from schemas.custom import CustomModel
 from schemas.models import Merton
 from workers.pricers.dynamic_programming.formulas import Formula
-from workers.pricers.market import Correlation, Market
+from workers.pricers.market import Market
+from workers.pricers.processes import JointJumps
 
 NEGLIGIBLE = 1e-16  # a number of jumps' share of the probability, and of each forward
 POISSON_REACH = 12  # deviations above the mean number of jumps, and that many more, hold all that is not negligible
@@ -52,11 +53,10 @@ def _lognormal_branch(probability: Floats, drifts: Floats, covariances: Floats) 
     return Branch(probability, rank, tilt, partial(_grow, drifts, loadings.copy()))
 
 
-def jump_counts(model: Merton, years: float) -> tuple[int, Floats]:
-    """More jumps than ever matter in this time, and the logarithm of each asset's mean jump factor."""
-    growth = np.array(model.each("jump_mean")) + np.square(model.each("jump_volatility")) / 2
-    mean = model.jump_intensity * years * math.exp(max(growth.max(), 0.0))
-    return int(mean + POISSON_REACH * (math.sqrt(mean) + 1)), growth
+def too_many_jumps(jumps: JointJumps, years: float) -> int:
+    """More than ever matter in this time."""
+    mean = jumps.intensity * years * math.exp(max(jumps.growth.max(), 0.0))
+    return int(mean + POISSON_REACH * (math.sqrt(mean) + 1))
 
 
 def lognormal_step(market: Market, starts: Floats, end: float) -> list[Branch]:
@@ -71,16 +71,14 @@ def lognormal_step(market: Market, starts: Floats, end: float) -> list[Branch]:
     if not isinstance(model, Merton) or model.jump_intensity == 0:
         return [_lognormal_branch(np.ones(1), drifts, covariances)]
 
-    most, growth = jump_counts(model, end - knots[0])
-    expected, deviations = model.jump_intensity * (end - starts), np.array(model.each("jump_volatility"))
-    of_jump = Correlation(model.jump_correlation, market.assets).matrix * np.outer(deviations, deviations)
-    compensation, branches = np.outer(expected, np.expm1(growth)), []
-    for jumps in range(most):
-        log_chance = xlogy(jumps, expected) - expected - gammaln(jumps + 1)
-        if (log_chance + np.maximum(jumps * growth - compensation, 0.0).max(axis=1)).max() > math.log(NEGLIGIBLE):
-            moved = drifts - compensation + jumps * np.array(model.each("jump_mean"))
-            chance = np.maximum(np.exp(log_chance), NEGLIGIBLE**10)
-            branches.append(_lognormal_branch(chance, moved, covariances + jumps * of_jump))
+    jumps, branches = JointJumps(model), []
+    expected, compensation = jumps.intensity * (end - starts), np.outer(end - starts, jumps.compensators)
+    for count in range(too_many_jumps(jumps, end - knots[0])):
+        log_chance = xlogy(count, expected) - expected - gammaln(count + 1)
+        log_growth = np.maximum(count * jumps.growth - compensation, 0.0).max(axis=1)
+        if (log_chance + log_growth).max() > math.log(NEGLIGIBLE):
+            chance, moved = np.maximum(np.exp(log_chance), NEGLIGIBLE**10), drifts - compensation + count * jumps.means
+            branches.append(_lognormal_branch(chance, moved, covariances + count * jumps.covariance))
     return branches
 
 

@@ -6,23 +6,24 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Flags, Floats
+from kernels.crew import Crew
 from kernels.dynamic_programming.backward import Solution
 from kernels.dynamic_programming.cells import Values
-from kernels.dynamic_programming.crew import Crew
 from kernels.dynamic_programming.forward import ErrorWeight, Region
 from kernels.dynamic_programming.problem import UndefinedError
 from kernels.dynamic_programming.surface import Surface, boxes_of
 from schemas.custom import CustomModel
+from schemas.methods import DynamicProgramming
 from schemas.problem import RefusedError
 from schemas.surface_request import SurfaceRequest
-from schemas.surfaces import DynamicProgramming, FittedDate, Point, SurfaceResult
+from schemas.surfaces import FittedDate, Point, SurfaceResult
 from schemas.times import SAME_TIME
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
 from workers.pricers.dynamic_programming.american import american_gap
 from workers.pricers.dynamic_programming.pricer import Apportioned, refusing_undefined
-from workers.pricers.dynamic_programming.problems import is_american, problem_of
+from workers.pricers.dynamic_programming.problems import problem_of
 from workers.pricers.interface import Objection, Task
 from workers.pricers.market import Market
 
@@ -38,7 +39,7 @@ class FittedSurface:
         """At times (points,) and states (variables, points); with where exercising is best."""
         task, problem = task_of(self.request), self.surface.problem
         (values, errors, is_inside), is_exercised = self.surface.read(times, states, crew)
-        if is_american(task) and problem.periods:
+        if task.is_american and problem.periods:
             paid = problem.payoff(states, None)
             gap = american_gap(task, problem.periods, states, values + errors) * (times < task.maturity - SAME_TIME)
             values, errors, is_exercised = np.maximum(values, paid), errors + gap, (paid >= values) & (paid > 0)

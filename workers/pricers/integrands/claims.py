@@ -15,7 +15,7 @@ from kernels.lognormal_sum.smoothing import Smoothed
 from kernels.lognormal_sum.unsmoothed import Unsmoothed
 from kernels.paths.construction import Construction
 from schemas.methods import Quadrature
-from schemas.options import Asian, Weighted
+from schemas.options import Asian
 from workers.pricers.integrands.timeline import Timeline, is_continuous
 from workers.pricers.interface import Objection, SpotGreeks, Task
 from workers.pricers.payoffs import gearing_and_cash
@@ -30,9 +30,8 @@ def terms_of(task: Task[Any]) -> int | Objection:
     """About how many lognormals the payoff adds up, or why it is no such sum."""
     option, market = task.option, task.market
     if not isinstance(option, Asian):
-        aggregate = getattr(option, "aggregate", "arithmetic")
-        if market.assets > 1 and aggregate in ("max", "min"):
-            return Objection("option.aggregate", f"does not price a {aggregate} basket")
+        if task.is_rainbow:
+            return Objection("option.aggregate", f"does not price a {task.aggregate} basket")
         return market.assets
     if option.average == "geometric" and market.assets > 1:
         return Objection("option.average", "does not price a geometric average of a basket")
@@ -42,10 +41,6 @@ def terms_of(task: Task[Any]) -> int | Objection:
     if terms > MOST_TERMS:
         return Objection("option.fixings", f"takes at most {MOST_TERMS} for assets times dates")
     return terms
-
-
-def _weights(task: Task[Any]) -> Floats:
-    return np.array(task.option.weights_for(task.market.assets) if isinstance(task.option, Weighted) else [1.0])
 
 
 def _lognormal_mean(log_median: float, loadings: Floats) -> float:
@@ -63,7 +58,7 @@ class SumAtMaturity:
 
     @property
     def is_geometric(self) -> bool:
-        return getattr(self.task.option, "aggregate", None) == "geometric"
+        return self.task.aggregate == "geometric"
 
     @property
     def overflows(self) -> bool:
@@ -75,10 +70,10 @@ class SumAtMaturity:
             return 0.0
         market, time = self.task.market, self.task.maturity
         logs = np.abs(np.log(market.spots)) + market.gross_carry(time) + market.covariance(0.0, time).diagonal()
-        return 2 * max(float(np.abs(_weights(self.task)) @ logs), float(logs.max()))
+        return 2 * max(float(np.abs(self.task.weights) @ logs), float(logs.max()))
 
     def claim_of(self, task: Task[Any]) -> Claim:
-        option, weights = task.option, _weights(task)
+        option, weights = task.option, np.array(task.weights)
         forwards, loadings = task.market.forwards(task.maturity), task.market.loadings(0.0, task.maturity)
         means = weights * forwards
         if self.is_geometric:
@@ -89,7 +84,7 @@ class SumAtMaturity:
     def powers(self) -> Floats:
         """(terms, assets): each term is proportional to these powers of the spots."""
         assets = self.task.market.assets
-        return np.array([_weights(self.task), np.zeros(assets)]) if self.is_geometric else np.eye(assets + 1, assets)
+        return np.array([self.task.weights, np.zeros(assets)]) if self.is_geometric else np.eye(assets + 1, assets)
 
     @cached_property
     def input_error(self) -> float:
@@ -149,8 +144,8 @@ class SumOverTime(SumAtMaturity):
     def claim_of(self, task: Task[Any]) -> Claim:
         option, market, past = task.option, task.market, np.array(task.option.past_fixings or [])
         times, shares, past_share = self._shares(task)
-        forwards = (_weights(task) * market.spots * np.exp(market.carries(times)).T).astype(np.float64)
-        variances = np.array([term(times) for term in market.variances]).T
+        forwards = (np.array(task.weights) * market.spots * np.exp(market.carries(times)).T).astype(np.float64)
+        variances = market.total_variances(times).T
         moves = np.sqrt(np.maximum(np.diff(variances, axis=0, prepend=0.0), 0.0))[:, :, None]
         paths = np.cumsum(moves * np.pad(self._path.matrix(), ((1, 0), (0, 0)))[:, None], axis=0)
         loadings = (paths[..., None] * market.correlation.factor[:, None]).reshape(*forwards.shape, -1)

@@ -15,9 +15,8 @@ from workers.pricers.payoffs import gearing_and_cash
 
 def is_plain(task: Task[Any]) -> bool:
     """Whether the underlying is one asset, or a positive multiple of it."""
-    weights = getattr(task.option, "weights", None) or [1.0]
-    is_power = getattr(task.option, "aggregate", None) == "geometric" and weights != [1.0]
-    return task.market.assets == 1 and weights[0] > 0 and not is_power and (task.option.strike or 0.0) >= 0
+    is_power = task.aggregate == "geometric" and task.weights != [1.0]
+    return task.market.assets == 1 and task.weights[0] > 0 and not is_power and (task.option.strike or 0.0) >= 0
 
 
 class ConditionalPayoff:
@@ -26,8 +25,7 @@ class ConditionalPayoff:
     def __init__(self, task: Task[Any], steps: Steps) -> None:
         option, market = task.option, task.market
         self.option, self.discount = option, market.discount(task.maturity)
-        weight = 1.0 if getattr(option, "weights", None) is None else option.weights[0]
-        self.size = weight * market.spot
+        self.size = task.weights[0] * market.spot
         dividends, never = steps.dividends / market.spot, np.full(steps.dates.size, np.inf)
         self.free = self.corridor = Corridor(-never, never, dividends, np.zeros(never.size))
         if isinstance(option, Barrier):

@@ -9,7 +9,7 @@ import numpy as np
 from kernels.paths.construction import Construction
 from kernels.paths.mortgage import Pool, PoolValue
 from schemas.mortgage import Cmo, MortgageRate
-from workers.pricers.bumps import with_spots
+from workers.pricers.bumps import SpotDifferences
 from workers.pricers.interface import SpotGreeks, Task
 
 BEST_PATH = "principal_components"
@@ -37,5 +37,5 @@ def pool_value(task: Task[Cmo], path: str | None) -> PoolValue:
 def rate_greeks(task: Task[Cmo], level: int, value_at: Callable[[Task[Any], int], float]) -> SpotGreeks:
     """Delta and gamma. A bump in proportion to the rate's own deviation would be lost in rounding."""
     step = RATE_BUMPS[level % len(RATE_BUMPS)] * pool_of(task).rate_scale()
-    down, centre, up = (value_at(with_spots(task, {0: shift}), level) for shift in (-step, 0.0, step))
-    return np.array([(up - down) / (2 * step)]), np.array([[(up - 2 * centre + down) / step**2]])
+    differences = SpotDifferences(lambda moved: value_at(moved, level), task, np.array([step]))
+    return differences.delta(), differences.gamma(value_at(task, level))

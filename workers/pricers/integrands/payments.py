@@ -8,7 +8,7 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.paths.crossing import bridge_survival, leaning
 from kernels.paths.survival import LARGEST_LOG, SMALLEST
-from schemas.options import Aggregated, Asian, Barrier, Digital, Lookback, Weighted
+from schemas.options import Asian, Barrier, Digital, Lookback
 from workers.pricers import payoffs
 from workers.pricers.integrands.timeline import Steps, is_continuous
 from workers.pricers.interface import Task
@@ -21,8 +21,8 @@ def gross_payment(task: Task[Any]) -> float:
     if isinstance(option, Digital) and option.pays == "cash":
         return discount * option.cash
     sizes = np.maximum(market.forwards(task.maturity), market.spots if option.schedule else 0.0)
-    weights = np.array(option.weights_for(market.assets) if isinstance(option, Weighted) else [1.0])
-    is_product = isinstance(option, Aggregated) and option.aggregate == "geometric"
+    weights = np.array(task.weights)
+    is_product = task.aggregate == "geometric"
     assets = float(np.prod(sizes**weights) if is_product else np.abs(weights) @ sizes)
     return discount * max(assets, abs(option.strike or 0.0)) + max(discount, 1.0) * getattr(option, "rebate", 0.0)
 
@@ -74,7 +74,7 @@ class PathPayoff:
         option, prices = self.option, self._prices(np.cumsum(returns, axis=1))
         payment, surprises = self._payment(prices, between), prices.unfloored - self._forwards
         control, witness = np.zeros((2, payment.size))
-        weights = np.array(option.weights_for(len(returns)) if isinstance(option, Weighted) else [1.0])
+        weights = np.array(option.weights_for(len(returns)))
         final = self._discounts[-1] * np.abs(weights) @ surprises[:, -1]
         if isinstance(option, Asian) and option.strike is not None:
             shares = self._shares()[1:]

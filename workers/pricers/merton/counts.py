@@ -13,27 +13,23 @@ from schemas.models import BlackScholes, Merton
 from schemas.options import Digital
 from schemas.performance import Performance
 from workers.pricers.interface import Task
-from workers.pricers.market import Correlation, Market, Term, Times
+from workers.pricers.market import Correlation, Market, Term, Times, variances_against_first
+from workers.pricers.processes import JointJumps
 
 MOST_JUMPS = 20_000  # expected, under any numeraire
 LARGEST_LOG_SHIFT = 250.0  # of a forward, by the jumps; its square must not overflow
 SURE_DEVIATIONS = 12.0  # with SURE_JUMPS, counts beyond these from the mean are never needed
 SURE_JUMPS = 40
 WEIGHT_ULPS = 2.0
-JUMP_FIELDS = ("jump_mean", "jump_volatility")
 
 
-class Jumps:
+class Jumps(JointJumps):
     """The jumps of a task's market up to its maturity."""
 
     def __init__(self, task: Task[Any]) -> None:
+        super().__init__(task.market.model)
         self.task, self.model = task, cast("Merton", task.market.model)
-        self.expected = self.model.jump_intensity * task.maturity
-        self.means, deviations = (np.array(self.model.each(field)) for field in JUMP_FIELDS)
-        correlation = Correlation(self.model.jump_correlation, task.market.assets).matrix
-        self.covariance = correlation * np.outer(deviations, deviations)  # of one jump
-        self.growth = self.means + 0.5 * deviations**2  # the log of one jump's mean factor
-        self.compensation = self.expected * np.expm1(self.growth)
+        self.expected, self.compensation = self.intensity * task.maturity, self.compensators * task.maturity
 
     @cached_property
     def diffusion(self) -> Floats:
@@ -54,7 +50,7 @@ class GivenJumps(Market):
     def __init__(self, jumps: Jumps, count: int) -> None:
         market, self._maturity = jumps.task.market, jumps.task.maturity or 1.0  # at expiry the count is 0
         vars(self).update(vars(market))
-        self.model, self.pillars = jumps.lognormal, []
+        self.model, self.pillars, self._jumps, self._count = jumps.lognormal, [], jumps, count
         self._shifts = count * jumps.growth - jumps.compensation
         self._gross_shift = float((count * np.abs(jumps.growth) + np.abs(jumps.compensation)).max())
         if count == 0 and market.is_flat(jumps.task.maturity):
@@ -72,6 +68,10 @@ class GivenJumps(Market):
 
     def carries(self, time: Times) -> Floats:
         return super().carries(time) + np.multiply.outer(self._shifts, time / self._maturity)
+
+    def variances_against_first(self, time: float) -> Floats:
+        of_jump = variances_against_first(self._jumps.deviations, self._jumps.correlation)
+        return self._jumps.task.market.variances_against_first(time) + self._count * of_jump
 
     def gross_carry(self, time: float) -> float:
         return super().gross_carry(time) + self._gross_shift
@@ -102,17 +102,18 @@ def _reach(mean: float) -> range:
 
 def _numeraires(jumps: Jumps) -> tuple[Floats, Floats]:
     """Claims whose sum is at least the payoff: today's value of each, and the log of a jump's mean effect on it."""
-    option, market, maturity = jumps.task.option, jumps.task.market, jumps.task.maturity
+    task = jumps.task
+    option, market, maturity = task.option, task.market, task.maturity
     discount, forwards = market.discount(maturity), market.forwards(maturity)
     if isinstance(option, Performance):
         # The second is no part of the payoff. It keeps the numbers that the ranks' probabilities need.
         return np.full(2, discount * forwards[0] * (option.highest_factor or 1.0)), np.array([jumps.growth[0], 0.0])
     if isinstance(option, Digital) and option.pays == "cash":
         return np.array([discount * option.cash]), np.zeros(1)
-    weights = np.array(option.weights_for(market.assets) if hasattr(option, "weights") else [1.0])
-    if option.sign < 0 and (weights.min() >= 0 or option.aggregate == "geometric"):
+    weights = np.array(task.weights)
+    if option.sign < 0 and (weights.min() >= 0 or task.aggregate == "geometric"):
         return np.array([discount * abs(option.strike)]), np.zeros(1)
-    if getattr(option, "aggregate", None) != "geometric":
+    if task.aggregate != "geometric":
         return discount * np.append(np.abs(weights) * forwards, abs(option.strike)), np.append(jumps.growth, 0.0)
     growth = float(weights @ jumps.means + 0.5 * weights @ jumps.covariance @ weights)
     log_mean = weights @ (np.log(forwards) - jumps.compensation - 0.5 * jumps.diffusion.diagonal())

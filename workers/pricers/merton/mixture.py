@@ -9,12 +9,12 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.estimate import EPSILON, Estimate
+from kernels.estimate import EPSILON, WORTH_REFINING, Estimate
 from schemas.base import Schema
 from schemas.models import Merton
 from workers.pricers.control import Control
-from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
-from workers.pricers.merton.counts import JUMP_FIELDS, Counts, Jumps, counts_within, poisson
+from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task, weighted_greeks
+from workers.pricers.merton.counts import Counts, Jumps, counts_within, poisson
 from workers.pricers.merton.term import Term
 from workers.pricers.rankings.pricer import RankingPricer
 
@@ -22,6 +22,7 @@ NEGLECTED_SHARE = 0.05  # of the tolerance, for the numbers of jumps left out
 MOST_NEGLECTED = 1e-6  # of the price's ceiling, whatever the tolerance
 MOST_NEGLECTED_FOR_GREEKS = 1e-10
 TERMS_SHARE = 0.9  # of the tolerance
+WORST_SHARE = 0.5  # terms with this share of the largest error are refined together
 SECONDS = 3e-4
 SECONDS_PER_TERM = 4e-5
 TYPICAL_TERMS = 8
@@ -74,7 +75,7 @@ class Mixture(Pricer[Any]):
     def cost(cls, task: Task[Any]) -> float | Objection:
         if not any(task.option.type in pricer.options for pricer in cls.lognormal_pricers):
             return NOT_A_MIXTURE
-        if task.market.assets == 1 and not getattr(task.option, "weights", None):
+        if task.market.assets == 1 and task.weights == [1.0]:
             return cls._one_asset_cost(task)
         jumps = Jumps(task)
         if (counts := _counts(jumps)) is None:
@@ -94,8 +95,9 @@ class Mixture(Pricer[Any]):
         if cls.one_asset_seconds is None:
             return NOT_A_MIXTURE
         model = cast("Merton", task.market.model)
-        expected, (mean,), (deviation,) = model.jump_intensity * task.maturity, *map(model.each, JUMP_FIELDS)
-        if (expected > FEW_JUMPS or abs(mean) + deviation > SMALL_JUMP) and _counts(Jumps(task)) is None:
+        expected = model.jump_intensity * task.maturity
+        size = abs(model.each("jump_mean")[0]) + model.each("jump_volatility")[0]
+        if (expected > FEW_JUMPS or size > SMALL_JUMP) and _counts(Jumps(task)) is None:
             return TOO_MANY
         return SECONDS + TYPICAL_TERMS * math.sqrt(1 + expected) * cls.one_asset_seconds
 
@@ -143,12 +145,12 @@ class Mixture(Pricer[Any]):
             error = float((errors - sampled).sum() + np.linalg.norm(sampled))
             yield Estimate(value, error + rounding + self.counts.neglected, int(evaluations.sum()))
             running = [k for k, term in enumerate(self.terms) if not term.has_ended]
-            if errors[running].sum() <= 0.1 * (errors.sum() + self.counts.neglected):
+            if errors[running].sum() <= WORTH_REFINING * (errors.sum() + self.counts.neglected):
                 self.limit = next((term.pricer.limit for term in self.terms if term.pricer.limit), None)
                 return
             worst = errors[running].max()
             for k in running:
-                if errors[k] >= 0.5 * worst:
+                if errors[k] >= WORST_SHARE * worst:
                     self.terms[k].advance()
                     self.control.checkpoint()
 
@@ -204,14 +206,12 @@ class Mixture(Pricer[Any]):
         weights = poisson(jumps.expected, self.counts.numbers)[0]
         return float(weights @ changes + (weights - self.weights) @ self._prices(level))
 
-    def spot_greeks(self, level: int) -> SpotGreeks:
-        levels, assets = self._levels(level), self.task.market.assets
-        delta, gamma = np.zeros(assets), np.zeros((assets, assets))
-        for weight, term, own in zip(self.weights, self.terms, levels, strict=True):
+    def spot_greeks(self, level: int) -> SpotGreeks | None:
+        def of_term(term: Term, own: int) -> SpotGreeks | None:
             self.control.checkpoint()
-            greeks = cast("SpotGreeks", term.pricer.spot_greeks(own))
-            delta, gamma = delta + weight * greeks[0], gamma + weight * greeks[1]
-        return delta, gamma
+            return term.pricer.spot_greeks(own)
+
+        return weighted_greeks(zip(self.weights, map(of_term, self.terms, self._levels(level)), strict=True))
 
     def caveat_on_greeks(self) -> str | None:
         return next(filter(None, (term.pricer.caveat_on_greeks() for term in self.terms)), None)

@@ -3,19 +3,18 @@
 import math
 from typing import Any, cast
 
-from kernels.estimate import Estimate
+from kernels.estimate import Refinement
 from workers.pricers.bounds import ceiling_of, floor_of
 from workers.pricers.interface import Pricer
 from workers.pricers.rankings.replicated import Replicated
 
 
-class Term:
+class Term(Refinement):
     """The price given one number of jumps."""
 
     def __init__(self, pricer: Pricer[Any]) -> None:
-        self.pricer, self._estimates = pricer, pricer.estimates()
-        self._bounds = floor_of(pricer.task), ceiling_of(pricer.task)
-        self.estimate, self.has_ended = Estimate(math.nan, math.inf, 0), False
+        super().__init__(pricer.estimates())
+        self.pricer, self._floor = pricer, floor_of(pricer.task)
         self.at_rest: dict[int, float] = {}  # `value_at` its own task, by level
 
     @property
@@ -25,9 +24,8 @@ class Term:
         return cast("Replicated", self.pricer).sampling_error if is_sampled else 0.0
 
     def advance(self) -> None:
-        estimate = next(self._estimates, None)
-        self.has_ended = estimate is None
-        if estimate is not None and estimate.error < math.inf:
-            self.estimate = estimate.within(self._bounds[0], math.inf)
-        elif self.estimate.error == math.inf and self._bounds[1] < math.inf:
-            self.estimate = self.estimate.within(*self._bounds)
+        super().advance()
+        if self.estimate.error < math.inf:
+            self.estimate = self.estimate.within(self._floor, math.inf)
+        elif (ceiling := ceiling_of(self.pricer.task)) < math.inf:
+            self.estimate = self.estimate.within(self._floor, ceiling)

@@ -1,20 +1,8 @@
-"""Payoffs that depend on how assets rank, performance awards and rainbows; and mixtures under Merton's jumps."""
+"""Payoffs that depend on how assets rank: performance awards and rainbows."""
 
 from workers.pricers.interface import PricerType
-from workers.pricers.merton.methods import ClosedFormMixture, GridMixture, MonteCarloMixture, SobolMixture
 from workers.pricers.rankings.factor_grid import FactorGrid
 from workers.pricers.rankings.probabilities import DirectFormula, FormulaOnGrid, FormulaOnSobol
 from workers.pricers.rankings.sampled import RandomLines, SobolLines
 
-PRICERS: tuple[PricerType, ...] = (
-    DirectFormula,
-    FactorGrid,
-    FormulaOnGrid,
-    FormulaOnSobol,
-    SobolLines,
-    RandomLines,
-    ClosedFormMixture,
-    GridMixture,
-    SobolMixture,
-    MonteCarloMixture,
-)
+PRICERS: tuple[PricerType, ...] = (DirectFormula, FactorGrid, FormulaOnGrid, FormulaOnSobol, SobolLines, RandomLines)

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from kernels.estimate import Estimate
+from kernels.estimate import WORTH_REFINING, Estimate
 from kernels.quadrature.adaptive import AdaptiveGrid, Caution, Resources
 from kernels.rankings.common_factors import MOST_FACTORS
 from kernels.rankings.normals import Sensitivities
@@ -62,7 +62,7 @@ class FactorGrid(RankingPricer):
             return
         for estimate in self._grid.estimates():
             yield estimate._replace(error=estimate.error + known)
-            if estimate.error < 0.1 * known:
+            if estimate.error < WORTH_REFINING * known:
                 self.limit = "rounding lets the correlations fit a few common factors no better"
                 return
         if self._grid.is_full:

@@ -40,9 +40,8 @@ class RankingPricer(Pricer[Any]):
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
-        if not isinstance(task.option, Performance):
-            if task.option.aggregate not in ("max", "min") or task.market.assets == 1:
-                return Objection("option.aggregate", "needs the max or min of several assets")
+        if not (isinstance(task.option, Performance) or task.is_rainbow):
+            return Objection("option.aggregate", "needs the max or min of several assets")
         problem = problem_of(task)
         seconds = cls.seconds_for(problem, min(task.tolerance / (problem.size or 1.0), 1.0))
         return seconds if isinstance(seconds, Objection) else SETUP_SECONDS + seconds

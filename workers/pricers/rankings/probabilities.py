@@ -10,7 +10,7 @@ import numpy as np
 
 from kernels.arrangements.cells import DoubtfulSideError
 from kernels.arrays import Floats
-from kernels.estimate import EPSILON, Estimate
+from kernels.estimate import EPSILON, WORTH_REFINING, Estimate
 from kernels.multivariate_normal import plackett
 from kernels.multivariate_normal.genz import GenzSum, separate
 from kernels.multivariate_normal.orthants import Orthants
@@ -43,7 +43,7 @@ GRID_POINTS = 300.0
 GRID_POWER = 0.1  # of 1 / accuracy in the points, for each dimension
 
 AIM = 0.9  # of the tolerance
-QUICK_SECONDS = 0.02  # a pass that takes longer follows a rough one
+BRIEF_PASS_SECONDS = 0.02  # a pass that takes longer follows a rough one
 PASS_FALL = 1e3  # of the allowance from one pass to the next
 GREEK_ALLOWANCE = 1e-6  # of all the probabilities together, at the first level
 GREEK_FALL = 30.0
@@ -102,7 +102,7 @@ class FormulaPricer(RankingPricer):
             self.details["cells"] = expansion.cells
         for estimate in self.integrated():
             yield estimate._replace(error=estimate.error + expansion.error)
-            if expansion.is_nudged and estimate.error < 0.1 * expansion.error:
+            if expansion.is_nudged and estimate.error < WORTH_REFINING * expansion.error:
                 self.limit = "the planes of a degenerate arrangement had to be moved apart"
                 return
 
@@ -154,7 +154,7 @@ class DirectFormula(FormulaPricer):
         wanted = AIM * self.task.tolerance / problem.discount
         allowance = min(max(wanted - self.expansion.error, 0.05 * wanted, EPSILON * size), size)
         while allowance * PASS_FALL < size:
-            if _direct_seconds(problem, allowance / size, MOST_DIRECT_DIMENSIONS) < QUICK_SECONDS:
+            if _direct_seconds(problem, allowance / size, MOST_DIRECT_DIMENSIONS) < BRIEF_PASS_SECONDS:
                 break
             allowance *= PASS_FALL
         while True:

@@ -32,7 +32,7 @@ OnFactors = AwardOnFactors | RainbowOnFactors
 def _returns(task: Task[Any]) -> tuple[Floats, Floats]:
     """The expected log return of each price to maturity, and the size of its terms."""
     market, maturity = task.market, task.maturity
-    variances = np.array([term(maturity) for term in market.variances])
+    variances = market.total_variances(maturity)
     return market.carries(maturity) - 0.5 * variances, market.gross_carry(maturity) + variances
 
 
@@ -41,7 +41,7 @@ def means_of(task: Task[Any]) -> tuple[Floats, Floats]:
     option, market = task.option, task.market
     (returns, sizes), spots = _returns(task), np.array(market.spots)
     if not isinstance(option, Performance):
-        logs = np.log(spots * option.weights_for(market.assets))
+        logs = np.log(spots * task.weights)
         return logs + returns, MEAN_ULPS * EPSILON * (1 + np.abs(logs) + sizes)
     log_spot = np.log(market.spot)
     company, company_size = log_spot + returns[COMPANY], 1 + abs(log_spot) + sizes[COMPANY]
@@ -71,7 +71,7 @@ def _on_volatility_curves(task: Task[Any]) -> tuple[Floats, float]:
     factor = pivoted_factor(correlation)
     # Where a total variance stays level, the root of its rounding passes for a forward volatility.
     knots = np.array(market.knots(0.0, task.maturity))
-    totals = np.array([term(knots) for term in market.variances]) / scales[:, None] ** 2
+    totals = market.total_variances(knots) / scales[:, None] ** 2
     rounding = MEAN_ULPS * EPSILON * totals[:, 1:]
     blurs = rounding / np.sqrt(np.maximum(np.diff(totals), rounding) + SMALLEST_ERROR)
     return factor, float(np.abs(factor @ factor.T - correlation).max() + 2 * np.linalg.norm(blurs, axis=1).max())
@@ -80,7 +80,7 @@ def _on_volatility_curves(task: Task[Any]) -> tuple[Floats, float]:
 def _loadings_of(task: Task[Any]) -> tuple[Floats, float]:
     """Of the log prices at maturity, and a bound on the error of their correlations."""
     market = task.market
-    deviations = np.sqrt([term(task.maturity) for term in market.variances])
+    deviations = np.sqrt(market.total_variances(task.maturity))
     is_curved = any(term.pillars and term.pillars[0] < task.maturity for term in market.variances)
     unit, error = _on_volatility_curves(task) if is_curved else (market.correlation.factor, market.correlation.error)
     if is_curved or getattr(market.model, "loadings", None) is None:
@@ -92,12 +92,13 @@ def _loadings_of(task: Task[Any]) -> tuple[Floats, float]:
 
 def _normals_of(task: Task[Any]) -> Normals:
     loadings, error = _loadings_of(task)
-    gross = np.linalg.norm(loadings, axis=1)
+    gross, apart = np.linalg.norm(loadings, axis=1), np.zeros(len(loadings) + 1)
     if isinstance(task.option, Performance):
         gross[COMPANY + 1 :] += gross[COMPANY]
+        apart[:-1] = np.sqrt(task.market.variances_against_first(task.maturity))
     means, rounding = means_of(task)
     padded = np.vstack([from_assets(task.option, loadings), np.zeros(loadings.shape[1])])
-    return Normals(np.append(means, 0.0), padded, np.append(rounding, 0.0), np.append(gross, 0.0), error)
+    return Normals(np.append(means, 0.0), padded, np.append(rounding, 0.0), np.append(gross, 0.0), error, apart)
 
 
 def _bonus_of(option: Performance, peers: int) -> Bonus:

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from kernels.arrays import Floats
-from kernels.paths.jumps import JumpPaths, KouPaths, MertonPaths, NigPaths, VarianceGammaPaths, poisson
+from kernels.levy.jumps import NoJumps
+from kernels.paths.jumps import JumpPaths, poisson
 from kernels.paths.survival import Moves
-from schemas.jump_models import Kou, Nig, VarianceGamma
-from schemas.models import Dynamics, Merton
+from schemas.models import Dynamics
 from schemas.volatility_models import Heston, LognormalVolatility
-from workers.pricers.market import Correlation, Market
+from workers.pricers.market import Market
+from workers.pricers.processes import JointJumps, jumps_of
 
 
 def has_random_volatility(model: Dynamics) -> bool:
@@ -17,23 +18,14 @@ def has_random_volatility(model: Dynamics) -> bool:
 
 
 def jump_paths(model: Dynamics) -> JumpPaths | None:
-    """Of the first asset."""
-    match model:
-        case Merton() if model.jump_intensity:
-            return MertonPaths(model.jump_intensity, model.each("jump_mean")[0], model.each("jump_volatility")[0])
-        case Kou() if model.jump_intensity:
-            up = model.jump_intensity * model.up_probability
-            return KouPaths(((up, 1 / model.up_rate), (model.jump_intensity - up, -1 / model.down_rate)))
-        case VarianceGamma() if model.has_jumps:
-            return VarianceGammaPaths(model.sigma, model.nu, model.theta)
-        case Nig():
-            return NigPaths(model.alpha, model.beta, model.delta)
-    return None
+    """Of the first asset; None if it never jumps."""
+    jumps = NoJumps() if has_random_volatility(model) else jumps_of(model)
+    return None if isinstance(jumps, NoJumps) else JumpPaths(jumps)
 
 
 def diffusion_of(market: Market, times: Floats) -> Moves:
     """(assets, steps): each step's log return, but for jumps and random volatility."""
-    variances = np.maximum(np.diff([term(times) for term in market.variances]), 0.0)
+    variances = np.maximum(np.diff(market.total_variances(times)), 0.0)
     return Moves(np.diff(market.carries(times)) - 0.5 * variances, variances)
 
 
@@ -42,14 +34,13 @@ def spare_generator(points: Floats) -> Generator:
     return np.random.default_rng(points[:2, :2].flatten().view(np.uint64))
 
 
-def joint_jumps(model: Merton, lengths: Floats, uniforms: Floats) -> Floats:
+def joint_jumps(jumps: JointJumps, lengths: Floats, uniforms: Floats) -> Floats:
     """Compensated log jumps of several assets, (assets, steps, points), from uniforms (steps, points)."""
-    spare, factor = spare_generator(uniforms), Correlation(model.jump_correlation, model.assets).factor
-    means, deviations = (np.array(model.each(name))[:, None] for name in ("jump_mean", "jump_volatility"))
-    counts = poisson(model.jump_intensity * lengths[:, None], uniforms, spare)
-    drifts = -model.jump_intensity * np.expm1(means + 0.5 * deviations**2) * lengths
-    sizes = np.tensordot(deviations * factor, spare.standard_normal((factor.shape[1], *counts.shape)), 1)
-    return drifts[:, :, None] + means[:, :, None] * counts + np.sqrt(counts) * sizes
+    spare, loadings = spare_generator(uniforms), jumps.deviations[:, None] * jumps.correlation.factor
+    counts = poisson(jumps.intensity * lengths[:, None], uniforms, spare)
+    drifts = np.outer(-jumps.compensators, lengths)
+    sizes = np.tensordot(loadings, spare.standard_normal((loadings.shape[1], *counts.shape)), 1)
+    return drifts[:, :, None] + jumps.means[:, None, None] * counts + np.sqrt(counts) * sizes
 
 
 class Layout:

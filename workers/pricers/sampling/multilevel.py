@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kernels.convergence import error_from_differences
-from kernels.estimate import Estimate
+from kernels.estimate import WORTH_REFINING, Estimate
 from kernels.sampling.tally import Tally
 from workers.pricers.control import PartKey
 from workers.pricers.interface import LevelUnavailableError, Priced, Task
@@ -120,7 +120,7 @@ class Multilevel(Sampler[Priced]):
             is_biased = seen > BIAS_SHARE * min(noise + bias, max(self.task.tolerance, noise)) and seen > 0.5 * bias
             if is_biased and len(tallies) < depths:
                 self._sample(len(tallies))
-            elif is_biased and noise < 0.1 * bias:
+            elif is_biased and noise < WORTH_REFINING * bias:
                 self.limit = "the time steps can be made no finer"
                 return
             elif (best := self._best_to_double(errors)) is not None:

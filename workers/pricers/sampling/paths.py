@@ -1,6 +1,5 @@
 """Simulated paths: the fallback for any option with European exercise, under any model that can be simulated."""
 
-from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
@@ -34,8 +33,8 @@ class SobolPaths(Multilevel[CallOrPut]):
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
         option, market = task.option, task.market
-        if market.assets > 1 and getattr(option, "aggregate", None) in ("max", "min"):
-            return Objection("option.aggregate", f"does not price a {option.aggregate} basket")
+        if task.is_rainbow:
+            return Objection("option.aggregate", f"does not price a {task.aggregate} basket")
         if market.model.type == "black_scholes" and option.type not in ("barrier", "lookback"):
             if not (is_continuous(task) or market.dividends(task.maturity) or isinstance(terms_of(task), Objection)):
                 return Objection("model.type", "needs no paths for a sum of lognormals")
@@ -53,19 +52,9 @@ class SobolPaths(Multilevel[CallOrPut]):
         return Sticks(self.task) if sticks_serve(self.task) else Stepping(self.task, self.settings)
 
     def spot_greeks(self, level: int) -> SpotGreeks:
-        task, market = self.task, self.task.market
-        assets = range(market.assets)
-        widths = np.array([self._bump(asset) for asset in assets])
-
-        def both_ways(*moved: int) -> list[float]:
-            shifts = ({asset: sign * widths[asset] for asset in moved} for sign in (1, -1))
-            return [self.value_at(bumps.with_spots(task, shift), level) for shift in shifts]
-
-        centre, (up, down) = self.value_at(task, level), np.array([both_ways(asset) for asset in assets]).T
-        bends = np.diag(up + down - 2 * centre)
-        for i, j in combinations(assets, 2):
-            bends[i, j] = bends[j, i] = (sum(both_ways(i, j)) - 2 * centre - bends[i, i] - bends[j, j]) / 2
-        return (up - down) / (2 * widths), bends / np.outer(widths, widths)
+        widths = np.array([self._bump(asset) for asset in range(self.task.market.assets)])
+        differences = bumps.SpotDifferences(lambda task: self.value_at(task, level), self.task, widths)
+        return differences.delta(), differences.gamma(self.value_at(self.task, level))
 
     def _bump(self, asset: int) -> float:
         """Wide, but short of a level where the value itself has a kink."""

@@ -10,13 +10,13 @@ from kernels.paths.construction import Construction
 from kernels.paths.crossing import bridge_extremes, leaning
 from kernels.paths.survival import Moves
 from kernels.sampling.points import normals
-from schemas.models import Merton
 from schemas.options import Lookback, Monitored
 from workers.pricers.integrands.conditional import ConditionalPayoff
 from workers.pricers.integrands.payments import Between, PathPayoff
 from workers.pricers.integrands.stochastic_volatility import volatility_paths
 from workers.pricers.integrands.timeline import Timeline, is_continuous
 from workers.pricers.interface import Task
+from workers.pricers.processes import JointJumps
 from workers.pricers.sampling import drivers
 
 COST_PER_STEP = 2
@@ -69,13 +69,14 @@ class Simulation:
         self._steps = [timeline.steps(task, depth.splits >> halved) for halved in range(1 + depth.is_correction)]
         self._diffusion = [drivers.diffusion_of(market, steps.times) for steps in self._steps]
         self._jumps = drivers.jump_paths(market.model)
+        self._joint_jumps = JointJumps(market.model) if market.assets > 1 and market.model.type == "merton" else None
         self._volatility = volatility_paths(market.model) if drivers.has_random_volatility(market.model) else None
         seen = self._steps if self._is_continuous else [timeline.steps(task)] * 2
         self._smoothed = ConditionalPayoff(task, seen[FINE]) if depth.is_smoothed else None
         self._payoffs = [PathPayoff(task, steps) for steps in seen]
 
         size, self._factors = int(depth.splits.sum()), market.correlation.factor.shape[1] if market.assets > 1 else 1
-        channels = 1 if self._volatility else self._jumps.channels if self._jumps else 0
+        channels = 1 if self._volatility or self._joint_jumps else self._jumps.channels if self._jumps else 0
         extremes = size if self._is_continuous and isinstance(task.option, Lookback) else 0
         self.layout = drivers.Layout([depth.own_path.size] * self._factors + [size] * channels + [extremes])
         self.cost = COST_PER_STEP * (size * market.assets + 2) + self.layout.dimensions
@@ -157,7 +158,7 @@ class Simulation:
     def _several_assets(self, owns: Floats, others: list[Floats]) -> Floats:
         market, (means, variances) = self._task.market, self._diffusion[FINE]
         returns = means[:, :, None] + np.sqrt(variances)[:, :, None] * np.tensordot(market.correlation.factor, owns, 1)
-        if isinstance(market.model, Merton) and self._jumps:
-            returns += drivers.joint_jumps(market.model, self._steps[FINE].lengths, others[0])
+        if self._joint_jumps:
+            returns += drivers.joint_jumps(self._joint_jumps, self._steps[FINE].lengths, others[0])
         value = self._payoffs[FINE](returns, Between())
         return value - self._payoffs[COARSE](_pairs(returns), Between()) if self._depth.is_correction else value

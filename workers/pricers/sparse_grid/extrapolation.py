@@ -8,15 +8,16 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.convergence import error_from_differences, richardson_weights
-from kernels.estimate import Estimate
+from kernels.estimate import WORTH_REFINING, Estimate, Refinement
 from schemas.methods import SparseGrid
 from workers.pricers.control import Control
-from workers.pricers.interface import LevelUnavailableError, SpotGreeks, Task
+from workers.pricers.interface import LevelUnavailableError, SpotGreeks, Task, weighted_greeks
 from workers.pricers.sparse_grid.integrals import Integral
 
 MULTIPLES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # of the fewest steps
 FIRST_TERMS = 4
 MOST_COMBINED = 4  # of the latest terms; the error is even in the step, so these cancel three orders
+BIAS_SHARE = 0.5  # of the error, from which on the steps are refined and not the grids
 SLOWEST, FASTEST = 0.5, 1 / 16  # the ratio of one extrapolation's error to the last's
 
 
@@ -27,16 +28,10 @@ def _weights(terms: int) -> Floats:
     return np.pad(weights, (terms - weights.size, 0))
 
 
-class _Term:
+class _Term(Refinement):
     def __init__(self, integral: Integral) -> None:
-        self.integral, self._estimates = integral, integral.estimates()
-        self.estimate, self.has_ended = Estimate(0.0, math.inf, 0), False
-
-    def advance(self) -> None:
-        estimate = next(self._estimates, None)
-        self.has_ended = estimate is None
-        if estimate is not None and math.isfinite(estimate.value + estimate.error):
-            self.estimate = estimate
+        super().__init__(integral.estimates())
+        self.integral = integral
 
     def start(self) -> Iterator[None]:
         while self.estimate.error == math.inf and not self.has_ended:
@@ -71,9 +66,9 @@ class Extrapolated(Integral):
             self.details = terms[-1].integral.details | {"extrapolated_from": len(terms), "time_step_error": bias}
             yield estimate
             errors *= [not term.has_ended for term in terms]
-            if bias > errors.sum() and len(terms) < self._most and bias > 0.5 * estimate.error:
+            if bias > errors.sum() and len(terms) < self._most and bias > BIAS_SHARE * estimate.error:
                 yield from (estimate for _ in self._add_term())
-            elif errors.sum() > 0.1 * estimate.error:
+            elif errors.sum() > WORTH_REFINING * estimate.error:
                 terms[int(errors.argmax())].advance()
             else:
                 break
@@ -94,10 +89,4 @@ class Extrapolated(Integral):
         return math.fsum(weight * integral.value_at(task, level) for weight, integral in self._at(level))
 
     def spot_greeks(self, level: int) -> SpotGreeks | None:
-        delta: Any = 0.0
-        gamma: Any = 0.0
-        for weight, integral in self._at(level):
-            if (known := integral.spot_greeks(level)) is None:
-                return None
-            delta, gamma = delta + weight * known[0], gamma + weight * known[1]
-        return delta, gamma
+        return weighted_greeks((weight, integral.spot_greeks(level)) for weight, integral in self._at(level))

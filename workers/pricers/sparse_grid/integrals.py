@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,13 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.estimate import Estimate
 from kernels.quadrature.adaptive import AdaptiveGrid, Caution, Integrand, Resources
-from kernels.quadrature.families import normal_rules
-from kernels.quadrature.rules import Differences, differences
+from kernels.quadrature.families import USUAL_RULE, differences_of, normal_rules
 from kernels.quadrature.variants import RegularGrid, WeightedGrid, product_grids
 from schemas.methods import SparseGrid
 from workers.pricers.control import Control
 from workers.pricers.interface import LevelUnavailableError, SpotGreeks, Task
 
-USUAL_RULE = "hermite_trapezoid"
 FULL = "the sparse grid has reached its largest size"
-
-
-@cache
-def _differences(rule: str) -> Differences:
-    return differences(normal_rules(rule))
 
 
 class Integral:
@@ -45,7 +37,7 @@ class Integral:
         return None
 
     def _new_grid(self, integrand: Integrand, caution: Caution) -> AdaptiveGrid:
-        settings, rule = self.settings, _differences(self.rule)
+        settings, rule = self.settings, differences_of(self.rule)
         resources = Resources(self.control.threads, self.control.memory // 2)  # other grids may be alive
         if settings.grid == "regular":
             return RegularGrid(integrand, rule, resources)

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from kernels.estimate import Estimate
+from kernels.quadrature.families import USUAL_RULE
 from schemas.methods import SparseGrid
 from workers.pricers.interface import Priced, Pricer, SpotGreeks, Task
-from workers.pricers.sparse_grid.integrals import USUAL_RULE, Integral
+from workers.pricers.sparse_grid.integrals import Integral
 
 DEFAULTS = SparseGrid(type="sparse_grid")
 CHECK_SHARE = 0.3  # of a forced grid's error or of the tolerance, that may come from the grid that checks it

@@ -77,7 +77,7 @@ class SumIntegral(Integral):
 
 def _fewest_steps(task: Task[Any]) -> float:
     market, maturity = task.market, task.maturity
-    return max(*(term(maturity) for term in market.variances), *abs(market.carries(maturity))) / VARIANCE_PER_STEP
+    return max(*market.total_variances(maturity), *abs(market.carries(maturity))) / VARIANCE_PER_STEP
 
 
 class LognormalSum(OnGrid[CallOrPut]):

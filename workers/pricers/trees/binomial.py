@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import count, pairwise
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from kernels.estimate import EPSILON, Estimate
 from kernels.trees.binomial import Rolled, roll_back
 from schemas.examples import example
 from schemas.options import Vanilla
+from workers.pricers.close_dates import close_dates
 from workers.pricers.greeks import Rippled
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
 from workers.pricers.trees.layout import Layout, size_of
+from workers.pricers.waiting import yearly_cost_of_waiting
 
 SMALLEST_DEVIATION, LARGEST_VARIANCE = 1e-10, 50.0
 MOST_STEPS, MOST_NODES = 2**21, 2**20
@@ -25,27 +27,12 @@ SLOWEST_RATIO, FASTEST_RATIO = 0.5, 0.35  # of an extrapolated value's error, as
 # Shares of the most that waiting one step can cost. The first covers the boundary's uneven fall between nodes.
 JITTER, UNRESOLVED = 0.01, 1.0
 RESOLVED_DRIFT = 0.1  # nodes a step
+RESOLVED_NODES = 1.7  # between two dates' kinks
 ROUNDING_ULPS = 2.0
 SECONDS, SECONDS_PER_DATE = 2e-3, 2e-4
 SECONDS_AT_A_MILLIONTH = 3e-3  # of the spot
 SMOOTH_CASE_FACTOR = 10
 DATES_THAT_DOUBLE = 10
-
-
-def _waiting(task: Task[Any]) -> float:
-    """The most that an American can lose in a year by waiting: the interest on what it would receive."""
-    option, market = task.option, task.market
-    if option.exercise != "american" or not task.maturity:
-        return 0.0
-    knots, most = market.knots(0.0, task.maturity), 0.0
-    for term, amount in (
-        (market.yields[0], option.sign * market.spot),
-        (market.interest, -option.sign * option.strike),
-    ):
-        totals = [(time, term(time)) for time in knots]
-        earned = max(amount * (late - early) / (end - start) for (start, early), (end, late) in pairwise(totals))
-        most += max(earned, 0.0) * math.exp(-min(total for _, total in totals))
-    return most
 
 
 class BinomialTree(Pricer[Vanilla], Rippled):
@@ -60,7 +47,7 @@ class BinomialTree(Pricer[Vanilla], Rippled):
         if task.market.variances[0](task.maturity) > LARGEST_VARIANCE:
             return Objection("model.volatility", f"needs volatility^2 x maturity of at most {LARGEST_VARIANCE:g}")
         # Only along an exercise boundary does a tree converge as fast as the convolution method.
-        seconds = SECONDS_AT_A_MILLIONTH * (1 if _waiting(task) else SMOOTH_CASE_FACTOR)
+        seconds = SECONDS_AT_A_MILLIONTH * (1 if yearly_cost_of_waiting(task) else SMOOTH_CASE_FACTOR)
         dates = len(task.option.times) + len(task.market.dividends(task.maturity))
         precision = min(1e-6 * task.market.spot / task.tolerance, 1e9)
         return SECONDS + SECONDS_PER_DATE * dates + seconds * precision * (1 + dates / DATES_THAT_DOUBLE)
@@ -102,9 +89,9 @@ class BinomialTree(Pricer[Vanilla], Rippled):
             self.limit = "the volatility is too low for a lattice"
             return
         task, layout = self.task, self.layout
-        waiting = _waiting(task) * float((np.diff(layout.knots) / layout.counts).max())
+        waiting = yearly_cost_of_waiting(task) * float((np.diff(layout.knots) / layout.counts).max())
         drift = float(np.abs(np.diff(task.market.carry(layout.knots)) / layout.counts).max()) / layout.spacing
-        size, limits, evaluations = size_of(task), [], 0
+        size, close, limits, evaluations = size_of(task), close_dates(task), [], 0
         try:
             for level in count():
                 limits.append(float(self._extrapolated(task, level)[0]))
@@ -114,6 +101,7 @@ class BinomialTree(Pricer[Vanilla], Rippled):
                 is_unresolved = self._own[level].is_near_boundary or drift / 2 ** (level / 2) > RESOLVED_DRIFT
                 error = error_from_differences(limits, SLOWEST_RATIO, FASTEST_RATIO) if level > 2 else math.inf
                 error += (UNRESOLVED if is_unresolved else JITTER) * waiting / 2 ** (level + 1)
+                error += close.unresolved(RESOLVED_NODES * layout.lattice(level).spacing / math.sqrt(layout.variance))
                 self.level = level
                 self.details.update(steps=2 * steps, nodes=lattice.below + lattice.above + 1)
                 rounding = ROUNDING_ULPS * EPSILON * (steps * abs(limits[-1]) + math.sqrt(steps) * size)

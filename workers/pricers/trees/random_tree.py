@@ -12,7 +12,7 @@ from kernels.arrays import Floats
 from kernels.estimate import EPSILON, Estimate
 from kernels.sampling.confidence import half_width, unseen
 from kernels.trees.random_tree import Period, high_and_low
-from schemas.exercise_methods import RandomTree
+from schemas.methods import RandomTree
 from schemas.options import Basket, Vanilla
 from workers.pricers import payoffs
 from workers.pricers.bounds import ceiling_of
@@ -88,7 +88,7 @@ class RandomTrees(Pricer[Vanilla | Basket]):
         if depth * math.log(branches) > math.log(LARGEST_TREE / market.assets):
             limit = f"takes trees of at most {LARGEST_TREE} leaves x assets"
             return Objection("option.exercise_dates", f"{limit}, and these dates give {branches}^{depth} leaves")
-        if task.option.right == "call" and max(term(task.maturity) for term in market.variances) > LARGEST_VARIANCE:
+        if task.option.right == "call" and market.total_variances(task.maturity).max() > LARGEST_VARIANCE:
             return Objection(
                 "model.volatility", f"needs volatility^2 x maturity of at most {LARGEST_VARIANCE:g} for a call"
             )

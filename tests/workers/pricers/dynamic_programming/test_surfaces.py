@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from kernels.dynamic_programming.crew import Crew
+from kernels.crew import Crew
 from schemas.surface_request import read_surface_request
 from schemas.surfaces import RiskRequest
 from tests.draws.dynamic_programming import bermudan_value, black

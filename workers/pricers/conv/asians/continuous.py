@@ -11,9 +11,9 @@ import numpy as np
 from kernels.convergence import error_from_differences, richardson_weights
 from kernels.estimate import Estimate
 from workers.pricers.conv.asians.fixings import OnFixings, knots_of
-from workers.pricers.conv.european import one_plain_asset
-from workers.pricers.conv.ladder import Ladder, combined_greeks
-from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.conv.ladder import Ladder
+from workers.pricers.conv.objections import one_plain_asset
+from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task, weighted_greeks
 from workers.pricers.processes import LEVY_MODELS
 
 ORDERS = (2, 4, 6)
@@ -83,7 +83,7 @@ class _Continuous(Pricer[Any]):
         return float(np.sum([weight * pricer.value_at(task, at) for weight, pricer, at in self._terms(level)]))
 
     def spot_greeks(self, level: int) -> SpotGreeks | None:
-        return combined_greeks(self._terms(level))
+        return weighted_greeks((weight, pricer.spot_greeks(at)) for weight, pricer, at in self._terms(level))
 
 
 def continuous(pricer: type[OnFixings]) -> type[Pricer[Any]]:

@@ -16,7 +16,8 @@ from kernels.convergence import error_from_differences
 from kernels.estimate import EPSILON, Estimate
 from schemas.examples import example
 from workers.pricers.conv.asians.fixings import Fixings, OnFixings
-from workers.pricers.conv.frame import Frame, events_of, too_volatile
+from workers.pricers.conv.frame import Frame, events_of
+from workers.pricers.conv.objections import too_volatile
 from workers.pricers.interface import LevelUnavailableError, Objection, SpotGreeks, Task
 
 POINTS = (48, 72, 108, 160, 240, 360, 540, 800, 1200, 1800)  # along each axis, by level

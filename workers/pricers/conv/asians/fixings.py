@@ -9,7 +9,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.conv.line.walk import Walk
-from workers.pricers.conv.european import one_plain_asset
+from workers.pricers.conv.objections import one_plain_asset
 from workers.pricers.interface import Objection, Pricer, SpotGreeks, Task
 from workers.pricers.processes import LEVY_MODELS, jumps_of
 

@@ -17,15 +17,11 @@ from workers.pricers.market import Market
 from workers.pricers.payoffs import product_greeks
 
 
-def _powers(task: Task[Basket]) -> list[float]:
-    return task.option.weights_for(task.market.assets)
-
-
 def _as_vanilla(task: Task[Basket]) -> Task[Any]:
-    option, market, powers = task.option, task.market, np.array(_powers(task))
+    option, market, powers = task.option, task.market, np.array(task.weights)
     times = np.array(market.knots(0.0, task.maturity)[1:])
     variances = np.array([max(powers @ market.covariance(0.0, time) @ powers, 0.0) for time in times])
-    drifts = powers @ (market.carries(times) - 0.5 * np.array([term(times) for term in market.variances]))
+    drifts = powers @ (market.carries(times) - 0.5 * market.total_variances(times))
     interest = market.interest(times)
 
     def curve(values: Any) -> Curve:
@@ -33,7 +29,7 @@ def _as_vanilla(task: Task[Basket]) -> Task[Any]:
 
     model = BlackScholes.model_construct(
         type="black_scholes",
-        spot=math.prod(spot**power for spot, power in zip(market.spots, _powers(task), strict=True)),
+        spot=math.prod(spot**power for spot, power in zip(market.spots, task.weights, strict=True)),
         rate=curve(interest / times),
         dividend_yield=curve((interest - drifts - 0.5 * variances) / times),
         volatility=curve(np.sqrt(variances / times)),
@@ -76,7 +72,7 @@ class _Reduced(Pricer[Basket]):
             return None
         product = self.vanilla.task.market.spot
         return product_greeks(
-            found[0].item() * product, found[1].item() * product**2, _powers(self.task), self.task.market.spots
+            found[0].item() * product, found[1].item() * product**2, self.task.weights, self.task.market.spots
         )
 
 

@@ -1,12 +1,18 @@
-"""The threads that share a sweep's batches, and the calls that let the sweep be stopped."""
+"""The threads that share a method's batches, and the call that lets it be stopped between them."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
+from kernels.compiling import thread_clock
+
 Batch = TypeVar("Batch")
 Done = TypeVar("Done")
-FEWEST_SHARED = 3  # batches; fewer are done before the threads have started
+
+
+def thread_pool(threads: int) -> ThreadPoolExecutor:
+    """Its threads join the caller's clock, so what they compile is no pricing time."""
+    return ThreadPoolExecutor(threads, initializer=thread_clock().join)
 
 
 class Crew(NamedTuple):
@@ -15,9 +21,9 @@ class Crew(NamedTuple):
 
     def map(self, work: Callable[[Batch], Done], batches: Sequence[Batch]) -> list[Done]:
         """The results in order. `work` draws no random numbers, so they do not depend on the threads."""
-        if self.threads == 1 or len(batches) < FEWEST_SHARED:
+        if self.threads == 1 or len(batches) == 1:
             return [self._passed(work(batch)) for batch in batches]
-        with ThreadPoolExecutor(self.threads) as pool:
+        with thread_pool(self.threads) as pool:
             try:
                 return [self._passed(done) for done in pool.map(work, batches)]
             finally:

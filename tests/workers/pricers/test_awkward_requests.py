@@ -1,0 +1,63 @@
+"""Requests on which refinements agree with each other and are all wrong, unless the method sees why."""
+
+import numpy as np
+import pytest
+
+from tests.draws import assert_honest, rivals
+from tests.references import assert_covers, changed
+from workers.pricers import price
+
+
+@pytest.mark.parametrize("family", rivals.FAMILIES, ids=lambda family: family.__name__)
+def test_the_error_covers_a_tighter_run_of_another_method(family):
+    assert_honest(family, 6, least_converged=0)
+
+
+def assert_agrees_with(judge, request, *tolerances):
+    truth = price(request | judge)
+    assert truth.converged and truth.method != request["method"]
+    for tolerance in tolerances:
+        assert_covers(price(request | {"tolerance": tolerance}), truth.price, truth.error)
+
+
+@pytest.mark.parametrize("blur", [0.0, 1e-7, 1e-5])
+def test_a_grid_on_assets_that_are_nearly_dependent(blur):
+    rows = [[-0.00159, -0.04253, -0.1178], [-0.1362, 0.06266, 0.01981], [-0.04523, 0.03405, 0.03819]]
+    loadings = np.pad([*rows, [-0.01649, -0.03299, 0.08873]], ((0, 0), (0, 1))) + blur * np.eye(4)
+    option = {"type": "basket", "right": "call", "strike": 99, "maturity": 10.73, "weights": [0.58, 0.33, 0.02, 0.07]}
+    model = {"type": "black_scholes", "spot": [100] * 4, "rate": 0.03, "loadings": loadings.tolist()}
+    request = {"option": option, "model": model, "method": "conv"}
+    assert_agrees_with({"method": "sparse_grid", "tolerance": 1e-5}, request, 5e-3)
+
+
+@pytest.mark.parametrize("method", ["tree", "conv"])
+def test_an_exercise_date_just_before_maturity(method):
+    dates = {"maturity": 1.724, "exercise": "bermudan", "exercise_dates": [0.2528, 0.4478, 1.23, 1.72]}
+    option = {"type": "basket", "right": "call", "strike": 100, "aggregate": "geometric", "weights": [0.855, 0.145]}
+    model = {"type": "black_scholes", "spot": [100, 100], "volatility": [0.078, 0.524], "correlation": 0.92}
+    request = {"option": option | dates, "model": model | {"rate": 0.057, "dividend_yield": 0.007}, "method": method}
+    truth = price(request | {"method": "auto", "tolerance": 1e-8})  # the cosine series on one asset
+    assert truth.converged and isinstance(truth.details["points"], int)
+    for tolerance in (1e-2, 1e-3, 3e-4):
+        assert_covers(price(request | {"tolerance": tolerance}), truth.price, truth.error)
+
+
+def test_a_put_that_is_exercised_only_just_after_a_dividend():
+    paid = [{"time": 0.1113, "amount": 6.93}, {"time": 0.1693, "amount": 0.2083}, {"time": 0.1704, "amount": 0.3324}]
+    option = {"type": "vanilla", "right": "put", "strike": 114.8, "maturity": 0.1704, "exercise": "american"}
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.433, "rate": 0.0812, "dividends": paid}
+    request = {"option": option, "model": model, "method": "conv"}
+    assert_agrees_with({"method": "tree", "tolerance": 5e-5}, request, 1e-2, 1e-3)
+
+
+@pytest.mark.parametrize("method", ["closed_form", "quasi_monte_carlo"])
+def test_returns_that_rounding_cannot_tell_apart_are_not_tied(method):
+    """The peer is beaten on half the paths, however little it differs; it is beaten on all only if it never does."""
+    option = {"type": "performance", "strike": 0, "maturity": 1, "bonus": "linear"}
+    model = {"type": "black_scholes", "spot": [100, 100], "volatility": 0.2, "correlation": 1}
+    jumps = {"type": "merton", "jump_intensity": 1, "jump_mean": 0, "jump_volatility": 0.2, "jump_correlation": 1}
+    request = {"option": option, "model": model, "method": method, "tolerance": 0.1, "max_seconds": 0.5}
+    for fields in ({"correlation": 1 - 1e-15}, jumps | {"volatility": 1e-7, "correlation": 1 - 1e-12}):
+        assert_covers(price(changed(request, "model", **fields)), 50, 1e-6)
+    assert price(request).converged
+    assert_covers(price(request), 100)

@@ -1,0 +1,43 @@
+"""Dates so close together that a grid may not tell their kinks apart.
+
+Each kink is smoothed over about a cell. Two within one cell are smoothed as one, so coarse levels agree with each
+other and miss the value of the choice between the two dates.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.estimate import SMALLEST_ERROR
+from workers.pricers.interface import Task
+
+CLOSE = 0.5  # of an even period's variance; a grid is laid out for anything longer
+MISSED = 0.05  # of the size x spread^2 / deviation; random draws reach 0.036
+
+
+class CloseDates(NamedTuple):
+    """One entry for each short period."""
+
+    widths: Floats  # how far apart its two kinks can lie, over the log price's deviation at maturity
+    costs: Floats  # of missing it
+
+    def unresolved(self, width: float) -> float:
+        return float(self.costs[self.widths < width].sum())
+
+
+def close_dates(task: Task[Any]) -> CloseDates:
+    market, paid = task.market, dict(task.market.dividends(task.maturity))
+    times = np.unique([*task.option.times, *paid, task.maturity])
+    if times.size == 1:
+        return CloseDates(times[:0], times[:0])
+    # Noise, drift and a dividend all move one date's kink away from the next one's. Arrays are (assets, periods).
+    variances, drops = market.total_variances(times), np.array([paid.get(time, 0.0) for time in times]) / market.spot
+    squares = np.diff(variances) + np.diff(market.carries(times)) ** 2 + np.minimum(drops[1:], drops[:-1]) ** 2
+    totals = np.array([market.deviation(task.maturity, asset) for asset in range(market.assets)])
+    widths = np.sqrt(squares[totals > 0] / totals[totals > 0, None] ** 2).min(axis=0, initial=np.inf)
+    sizes = np.abs(task.weights) * np.maximum(market.spots, market.forwards(task.maturity))
+    costs = sizes @ (squares / np.sqrt(np.maximum(variances[:, 1:], squares) + SMALLEST_ERROR))
+    costs *= MISSED * np.exp(-market.interest(times[1:]))
+    is_close = widths**2 < CLOSE / times.size
+    return CloseDates(widths[is_close], costs[is_close])
