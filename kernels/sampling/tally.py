@@ -9,6 +9,7 @@ from kernels.sampling.confidence import half_width, unseen
 
 FASTEST_FALL = 2.0  # of the error when the points double; a faster fall is taken for luck
 COMMONEST_OF = 9  # values, whose median stands for the commonest
+SLIGHT_SURPRISE = 1e-3  # of a payment: values that vary less, if only by rounding, do not show that one was seen
 LARGEST_SURPRISE = 1e60  # keeps a fourth power finite
 
 
@@ -47,5 +48,6 @@ class Tally:
         and those may well all fall on one side of it.
         """
         second, fourth = self._totals[:, :2].sum(axis=0).tolist()
-        hits = second * (second / fourth) if fourth and not in_strata else 0.0
+        is_telling = fourth and not in_strata and self.typical_surprise > SLIGHT_SURPRISE * payment
+        hits = second * (second / fourth) if is_telling else 0.0
         return self._half_width + unseen(hits, self.points, payment)

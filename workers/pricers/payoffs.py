@@ -58,6 +58,11 @@ def payment_of(option: Any) -> Payment:
     return struck(option.sign, option.strike, asset, cash).between(None, None)
 
 
+def jumps_at_zero(option: Any) -> bool:
+    """Whether it pays on any price but 0, where dividends may take the price."""
+    return isinstance(option, Digital) and option.pays == "cash" and option.strike == 0 and option.sign > 0
+
+
 def gearing_and_cash(option: Any) -> tuple[float, float]:
     """The payoff as gearing * gain + cash wherever the gain, sign * (underlying - strike), is positive."""
     if not isinstance(option, Digital):

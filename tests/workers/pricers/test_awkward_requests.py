@@ -61,3 +61,38 @@ def test_returns_that_rounding_cannot_tell_apart_are_not_tied(method):
         assert_covers(price(changed(request, "model", **fields)), 50, 1e-6)
     assert price(request).converged
     assert_covers(price(request), 100)
+
+
+@pytest.mark.parametrize("pays", ["cash", "asset"])
+@pytest.mark.parametrize(("right", "strike"), [("call", 95), ("put", 95), ("put", 2)])
+def test_a_digital_on_a_dividend_at_maturity(right, strike, pays):
+    """It is the digital struck that much higher; one that pays the asset has the dividend taken off."""
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.6, "rate": 0.03}
+
+    def digital(strike, pays="cash", **market):
+        option = {"type": "digital", "right": right, "strike": strike, "maturity": 4, "pays": pays}
+        return price({"option": option, "model": model | market, "tolerance": 1e-8})
+
+    truth = digital(strike + 12).price
+    if pays == "asset":
+        exhausted = digital(12, "asset").price - 12 * digital(12).price if right == "put" else 0.0
+        truth = digital(strike + 12, "asset").price - 12 * truth - exhausted
+    result = digital(strike, pays, dividends=[{"time": 4, "amount": 12}])
+    assert result.converged
+    assert_covers(result, truth, 1e-12)
+
+
+def test_a_digital_struck_at_zero_pays_nothing_once_a_dividend_exhausts_the_price():
+    option = {"type": "digital", "right": "call", "strike": 0, "maturity": 2}
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.5}
+    survives = price({"option": option | {"strike": 60, "maturity": 1}, "model": model}).price
+    paid = [{"time": 1, "amount": 60}]
+    assert_covers(price({"option": option, "model": model | {"dividends": paid}, "tolerance": 1e-2}), survives)
+
+
+def test_a_sample_that_varies_by_rounding_alone_has_seen_nothing():
+    """So deep in the money, the payment less its control is the same on nearly every path."""
+    option = {"type": "asian", "right": "call", "strike": 90.83, "maturity": 0.0271, "fixings": 3}
+    model = {"type": "variance_gamma", "spot": 100, "rate": 0.0183, "sigma": 0.1125, "nu": 0.0109, "theta": 0.0015}
+    request = {"option": option, "model": model, "method": "quasi_monte_carlo"}
+    assert_agrees_with({"method": "conv", "tolerance": 1e-7}, request, 0.1)

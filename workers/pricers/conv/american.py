@@ -112,6 +112,8 @@ class Extrapolated(Pricer[Any]):
                     error = self._extrapolation_error(values, limits, orders[0])
                     if may_be_brief and not shows_order(values, 2, orders[0], ORDER_LEEWAY):
                         error += UNSEEN_WINDOW * waiting / 2**rung
+                    if low == intrinsic:  # no Bermudan has yet shown that waiting pays
+                        error = max(error, limits[-1] - intrinsic)
                     if error < estimate.error:
                         estimate = Estimate(limits[-1], error, estimate.evaluations).within(low, high)
                 self.level = max(rung - 2, 0)

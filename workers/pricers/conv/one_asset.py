@@ -18,6 +18,7 @@ from schemas.options import Barrier, CallOrPut, Lookback, Monitored
 from workers.pricers.conv import recursions
 from workers.pricers.conv.objections import one_plain_asset, too_volatile
 from workers.pricers.interface import LevelUnavailableError, Objection, Pricer, SpotGreeks, Task
+from workers.pricers.payoffs import jumps_at_zero
 from workers.pricers.processes import LEVY_MODELS
 
 DOMAIN_SHARE = 0.2  # of the tolerance, for paths that leave the domain
@@ -81,6 +82,8 @@ class OneAssetDates(Pricer[CallOrPut]):
             return Objection("option.monitoring", "needs a schedule of monitoring dates")
         if isinstance(option, Lookback) and has_dividends:
             return Objection("model.dividends", "does not price a lookback with cash dividends")
+        if has_dividends and jumps_at_zero(option):
+            return Objection("option.strike", "cannot tell a price of 0 from a very low one")
         dates = option.schedule if isinstance(option.schedule, int) else len(option.times)
         return one_plain_asset(task) or too_volatile(task) or seconds_for(task, dates + 1)
 

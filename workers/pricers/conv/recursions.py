@@ -8,7 +8,7 @@ import numpy as np
 from kernels.conv.line.dates import CAP, EXERCISE, KNOCK
 from kernels.conv.line.recursion import Piece, Recursion, steps_of
 from schemas.options import Barrier, Digital, Lookback
-from workers.pricers.conv.frame import Event, Frame, events_of
+from workers.pricers.conv.frame import Event, Frame, dates_first, events_of
 from workers.pricers.interface import Task
 from workers.pricers.payoffs import payment_of
 
@@ -31,12 +31,14 @@ def exercisable(task: Task[Any]) -> Programme:
     """A vanilla with any exercise dates, or a digital."""
     option = task.option
     asset, cash, low, high = payment_of(option)
-    frame = Frame(task, float(asset > 0 and high == math.inf), events_of(task, option.times))
+    # A put's payment stops at the strike when a dividend exhausts the price, which an exercise rule cannot say.
+    events = dates_first(events_of(task, option.times), at_maturity_only=option.sign < 0)
+    frame = Frame(task, float(asset > 0 and high == math.inf), events)
     largest = _largest(frame, asset, cash, high)
     if not largest:
         return Programme([])
     recursion = frame.recursion(
-        [frame.piece(asset, cash, low, high)], largest, is_convex=not isinstance(option, Digital)
+        frame.pieces(asset, cash, low, high), largest, is_convex=not isinstance(option, Digital)
     )
     if not option.is_european:
         constant, growing = frame.payment(asset, cash)
@@ -54,11 +56,11 @@ def _until_knocked(
     is_watched = option.times[-1] == task.maturity
     if is_watched:
         low, high = max(low, lower), min(high, upper)
-    frame = Frame(task, float(asset > 0), events_of(task, option.times))
+    frame = Frame(task, float(asset > 0), dates_first(events_of(task, option.times)))
     if is_watched and on_hit:
-        payoff += [frame.piece(0.0, on_hit, 0.0, lower), frame.piece(0.0, on_hit, upper, math.inf)]
+        payoff += frame.pieces(0.0, on_hit, 0.0, lower) + frame.pieces(0.0, on_hit, upper, math.inf)
     largest = max(_largest(frame, asset, cash, high), _largest(frame, 0.0, on_hit, high) if on_hit else 0.0)
-    recursion = frame.recursion([frame.piece(asset, cash, low, high), *payoff], largest)
+    recursion = frame.recursion(frame.pieces(asset, cash, low, high) + payoff, largest)
     ends = frame.between(lower, upper)
     frame.set_rule(recursion, KNOCK, frame.on_dates, low=ends[0], high=ends[1], constant=on_hit * frame.discounts)
     return recursion

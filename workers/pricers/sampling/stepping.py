@@ -12,6 +12,7 @@ from workers.pricers.integrands.conditional import is_plain
 from workers.pricers.integrands.payments import gross_payment
 from workers.pricers.integrands.timeline import Timeline, is_continuous
 from workers.pricers.interface import Task
+from workers.pricers.payoffs import jumps_at_zero
 from workers.pricers.sampling import drivers
 from workers.pricers.sampling.multilevel import FIRST_DEPTHS, Scheme
 from workers.pricers.sampling.replicates import Integrand
@@ -66,7 +67,7 @@ class Stepping(Scheme):
         self._known: dict[int, Depth] = {}
         option = task.option
         is_smoothable = is_plain(task) and not isinstance(option, Asian | Lookback) and not is_continuous(task)
-        self.is_smoothed = is_smoothable and settings.smoothing != "none"
+        self.is_smoothed = is_smoothable and not jumps_at_zero(option) and settings.smoothing != "none"
         if not is_exact(task):
             self.depths = max(int(MOST_NUMBERS // (self.splits.sum() * task.market.assets)).bit_length(), FIRST_DEPTHS)
         if is_continuous(task) and not isinstance(option, Asian):

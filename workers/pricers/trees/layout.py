@@ -92,5 +92,7 @@ class Layout:
             return int(ends[max(int(np.searchsorted(knots, time - SAME_TIME / 2)), 1)])
 
         paid = {step_at(time): amount for time, amount in market.dividends(task.maturity)}
+        if task.is_american and task.option.right == "call":  # exercised just before, and one kink is enough
+            paid.pop(int(ends[-1]), None)
         exercised = {step_at(time) for time in (*task.option.times, task.maturity)}
         return steps, [Event(step, paid.get(step, 0.0), step in exercised) for step in sorted({*paid, *exercised})]
