@@ -7,16 +7,16 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.compiling import inlined, kernel
-from kernels.elementary.exponential import exp, log
+from kernels.elementary.exponential import MODERATE_RANGE, exp, log, moderate_exp, moderate_log
 from kernels.elementary.normal import normal_cdf, normal_density, scaled_tail
 from kernels.estimate import EPSILON
 
-BLOCK = 128  # options; short loops over arrays in the first cache beat one long loop
+BLOCK = 64  # options: short loops keep their constants in registers, and the next block loads meanwhile
 ROUNDING_ULPS = 8.0  # of the two legs' sum, from the elementary functions and the products between them
 
 
 class Vanillas(NamedTuple):
-    """All contiguous. Spots, strikes, maturities and volatilities are above 0."""
+    """All contiguous, and within a request's limits. Strikes, maturities and volatilities are above 0."""
 
     sign: Floats  # 1 for a call, -1 for a put
     spot: Floats
@@ -28,45 +28,40 @@ class Vanillas(NamedTuple):
 
 
 @inlined
-def _discounted(amounts: Floats, rates: Floats, times: Floats, values: Floats) -> None:
-    for k in range(values.size):
-        values[k] = amounts[k] * exp(-rates[k] * times[k])
-
-
-@inlined
-def _signed_tails(d: Floats) -> None:
-    """In place: (N(d) - [d > 0]) exp(d^2 / 2)."""
-    for k in range(d.size):
-        tail = scaled_tail(d[k])
-        d[k] = -tail if d[k] > 0.0 else tail
+def _signed_tail(d: float) -> float:
+    """(N(d) - [d > 0]) exp(d^2 / 2)"""
+    tail = scaled_tail(d)
+    return -tail if d > 0.0 else tail
 
 
 @inlined
 def _block_of_prices(options: Vanillas, price: Floats, error: Floats, scratch: Floats) -> None:
-    """asset N(d1) - cash N(d2), from today's value of each leg. As asset n(d1) = cash n(d2), one exp serves both."""
+    """asset N(d1) - cash N(d2), from today's value of each leg. As asset n(d1) = cash n(d2), one exp serves both.
+
+    Each root and division shares its loop with a polynomial, which the processor works on at the same time.
+    """
     sign, spot, strike, maturity, rate, dividend_yield, volatility = options
     size = price.size
-    asset, cash, moneyness, bell = scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size]
-    d1, d2 = scratch[4, :size], scratch[5, :size]
-    _discounted(spot, dividend_yield, maturity, asset)
-    _discounted(strike, rate, maturity, cash)
+    asset, cash, deviation = scratch[0, :size], scratch[1, :size], scratch[2, :size]
+    moneyness, d1, bell = scratch[3, :size], scratch[4, :size], scratch[5, :size]
     for k in range(size):
-        moneyness[k] = log(asset[k] / cash[k])
+        asset[k] = spot[k] * moderate_exp(-dividend_yield[k] * maturity[k])
+        deviation[k] = sign[k] * volatility[k] * math.sqrt(maturity[k])
     for k in range(size):
-        deviation = sign[k] * volatility[k] * math.sqrt(maturity[k])
-        d1[k] = moneyness[k] / deviation + 0.5 * deviation
-        d2[k] = d1[k] - deviation
+        cash[k] = strike[k] * moderate_exp(-rate[k] * maturity[k])
+        moneyness[k] = asset[k] / cash[k]
+    for k in range(size):
+        moneyness[k] = moderate_log(moneyness[k])
+        d1[k] = moneyness[k] / deviation[k] + 0.5 * deviation[k]
     for k in range(size):
         # Rounding d1 is pricing with a slightly different strike, and the price is 1-Lipschitz in each leg.
-        exponents = (abs(rate[k]) + abs(dividend_yield[k])) * maturity[k] + abs(moneyness[k]) + abs(d1[k] - d2[k])
+        exponents = (abs(rate[k]) + abs(dividend_yield[k])) * maturity[k] + abs(moneyness[k]) + abs(deviation[k])
         error[k] = EPSILON * (asset[k] + cash[k]) * (ROUNDING_ULPS + 2.0 * exponents)
     for k in range(size):
-        price[k] = (asset[k] if d1[k] > 0.0 else 0.0) - (cash[k] if d2[k] > 0.0 else 0.0)
-        bell[k] = asset[k] * exp(-0.5 * d1[k] * d1[k])
-    _signed_tails(d1)
-    _signed_tails(d2)
+        price[k] = (asset[k] if d1[k] > 0.0 else 0.0) - (cash[k] if d1[k] > deviation[k] else 0.0)
+        bell[k] = asset[k] * moderate_exp(max(-0.5 * d1[k] * d1[k], -MODERATE_RANGE))
     for k in range(size):
-        price[k] = abs(price[k] + bell[k] * (d1[k] - d2[k]))
+        price[k] = abs(price[k] + bell[k] * (_signed_tail(d1[k]) - _signed_tail(d1[k] - deviation[k])))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""exp and log to an ulp or two, over every double. Call them from kernels."""
+"""exp and log to an ulp or two, over every double or, faster, over moderate ones. Call them from kernels."""
 
 import math
 
@@ -10,6 +10,7 @@ LOG2_E = 1 / math.log(2)
 LN2_HIGH = math.log(2)
 LN2_LOW = 2.3190468138462996e-17  # log(2) - LN2_HIGH
 EXP_RANGE = 750.0  # beyond this, exp is 0 or infinite
+MODERATE_RANGE = 700.0  # within this, it is a normal double
 
 MANTISSA_BITS = 52
 EXPONENT_BIAS = 1023
@@ -26,29 +27,52 @@ def _power_of_two(exponent: int) -> float:
 
 
 @inlined
-def exp(x: float) -> float:
-    """exp(x) = 2^k exp(r), with |r| <= log(2) / 2."""
-    x = EXP_RANGE if x > EXP_RANGE else x  # written out, since min and max would drop a NaN
-    x = -EXP_RANGE if x < -EXP_RANGE else x
+def _exp_in_two_parts(x: float) -> tuple[float, int]:
+    """exp(r) and k, where exp(x) = 2^k exp(r) and |r| <= log(2) / 2."""
     rounded = fma(x, LOG2_E, ROUNDER)
     k = rounded - ROUNDER
     r = fma(k, -LN2_LOW, fma(k, -LN2_HIGH, x))
-    exponent = bits_of(rounded) - bits_of(ROUNDER)
+    return 1.0 + (r + r * r * polynomial(r, EXP_REMAINDER)), bits_of(rounded) - bits_of(ROUNDER)
+
+
+@inlined
+def moderate_exp(x: float) -> float:
+    """Only for |x| <= MODERATE_RANGE."""
+    mantissa, exponent = _exp_in_two_parts(x)
+    return float_of(bits_of(mantissa) + (exponent << MANTISSA_BITS))
+
+
+@inlined
+def exp(x: float) -> float:
+    x = EXP_RANGE if x > EXP_RANGE else x  # written out, since min and max would drop a NaN
+    x = -EXP_RANGE if x < -EXP_RANGE else x
+    mantissa, exponent = _exp_in_two_parts(x)
     half = exponent >> 1  # two factors, so that overflow and subnormals come out right
-    return (1.0 + (r + r * r * polynomial(r, EXP_REMAINDER))) * _power_of_two(half) * _power_of_two(exponent - half)
+    return mantissa * _power_of_two(half) * _power_of_two(exponent - half)
+
+
+@inlined
+def _log_of_scaled(x: float, shift: float) -> float:
+    """log(x / 2^shift), by log(2^k m) = k log(2) + 2 atanh(s): s = (m - 1) / (m + 1), and m is within sqrt(2) of 1."""
+    bits = bits_of(x)
+    exponent = (bits - bits_of(SQRT_HALF)) >> MANTISSA_BITS
+    f = float_of(bits - (exponent << MANTISSA_BITS)) - 1.0
+    k = float_of(bits_of(ROUNDER) + exponent) - ROUNDER - shift
+    s = f / (2.0 + f)
+    # 2s = f - sf, which keeps the rounding of s out of the leading term.
+    return fma(k, LN2_HIGH, f + (k * LN2_LOW - s * (f - s * s * polynomial(s * s, ATANH_REMAINDER))))
+
+
+@inlined
+def moderate_log(x: float) -> float:
+    """Only for a normal double above 0."""
+    return _log_of_scaled(x, 0.0)
 
 
 @inlined
 def log(x: float) -> float:
-    """log(2^k m) = k log(2) + 2 atanh(s), with s = (m - 1) / (m + 1) and m within a factor sqrt(2) of 1."""
     subnormal = x < SMALLEST_NORMAL
-    bits = bits_of(x * SUBNORMAL_SCALE if subnormal else x)
-    exponent = (bits - bits_of(SQRT_HALF)) >> MANTISSA_BITS
-    f = float_of(bits - (exponent << MANTISSA_BITS)) - 1.0
-    k = float_of(bits_of(ROUNDER) + exponent) - ROUNDER - (SUBNORMAL_SHIFT if subnormal else 0.0)
-    s = f / (2.0 + f)
-    # 2s = f - sf, which keeps the rounding of s out of the leading term.
-    value = fma(k, LN2_HIGH, f + (k * LN2_LOW - s * (f - s * s * polynomial(s * s, ATANH_REMAINDER))))
+    value = _log_of_scaled(x * SUBNORMAL_SCALE if subnormal else x, SUBNORMAL_SHIFT if subnormal else 0.0)
     value = value if x < math.inf else x
     value = -math.inf if x == 0.0 else value
     return math.nan if x < 0.0 else value

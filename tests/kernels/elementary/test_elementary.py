@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kernels.compiling import FASTMATH
-from kernels.elementary.exponential import exp, log
+from kernels.elementary.exponential import exp, log, moderate_exp, moderate_log
 from kernels.elementary.normal import normal_cdf, normal_density, normal_quantile
 
 RNG = np.random.default_rng(1)
@@ -37,6 +37,8 @@ def spread(*ranges):
 CASES = {
     "exp": (exp, mp.exp, spread((-708, 709), (-1, 1)), 1),
     "log": (log, mp.log, np.exp(spread((-744, 709), (-1, 1), (-1e-6, 1e-6))), 2),
+    "moderate exp": (moderate_exp, mp.exp, spread((-700, 700), (-1, 1)), 1),
+    "moderate log": (moderate_log, mp.log, np.exp(spread((-708, 709), (-1, 1), (-1e-6, 1e-6))), 2),
     "density": (normal_density, mp.npdf, spread((-37, 37), (-3, 3)), 3),
     "cdf": (normal_cdf, mp.ncdf, spread((-37, 9), (-3, 3)), 5),
     "quantile": (normal_quantile, exact_quantile, np.exp(spread((-700, 0), (-12, 0), (-1, 0))), 5),
