@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import starmap
 from typing import Any
 
 import polars as pl
@@ -36,18 +37,20 @@ def fault_json(field: str, message: str) -> str:
     return to_json({"field": field, "message": message}).decode()
 
 
+def _entry(path: str, value: Any) -> tuple[str, float | str]:
+    """The column that holds a field's value, and the value as it is held there."""
+    if isinstance(value, float):
+        return path, value
+    return path + AS_JSON, to_json(value, inf_nan_mode="constants").decode()
+
+
 def by_distinct(cells: pl.Series, read: Callable[[str], dict[str, Any]], field: str) -> dict[str, pl.Series]:
     """Columns of a block, from a function of one cell's text that gives fields or raises `ValueError`."""
     distinct = cells.drop_nulls().unique()
     found: dict[str, list[Any]] = {}
     for position, text in enumerate(distinct):
         try:
-            entries = {
-                path if isinstance(value, float) else path + AS_JSON: value
-                if isinstance(value, float)
-                else _json(value)
-                for path, value in read(text.strip()).items()
-            }
+            entries = dict(starmap(_entry, read(text.strip()).items()))
         except ValueError as unreadable:
             message = unreadable.problem.errors[0].message if isinstance(unreadable, RefusedError) else str(unreadable)
             entries = {FAULT: fault_json(field, message)}
@@ -61,10 +64,6 @@ def by_distinct(cells: pl.Series, read: Callable[[str], dict[str, Any]], field: 
         return {column: pl.Series(entries).new_from_index(0, len(cells)) for column, entries in found.items()}
     positions = cells.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=None)
     return {column: pl.Series(entries).gather(positions) for column, entries in found.items()}
-
-
-def _json(value: Any) -> str:
-    return to_json(value, inf_nan_mode="constants").decode()
 
 
 @dataclass

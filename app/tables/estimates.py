@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from app.tables.documents import is_json
-from app.tables.histories import EXAMPLE, SECONDS_PER_DAY, Histories, History, header_score, json_histories
+from app.tables.histories import EXAMPLE, SECONDS_PER_DAY, Histories, History, header_score
+from app.tables.json_histories import json_histories
 from app.tables.reading import split_parameters
 from app.tables.table import Table, open_file, read_table
 from kernels.arrays import Floats

@@ -3,19 +3,16 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from app.tables.batch import flat_names
 from app.tables.columns import listed
 from app.tables.dates import date_of, date_of_number, date_order
-from app.tables.documents import items_of
 from app.tables.fields import key_of
 from app.tables.numbers import decimal_marks, numbers_of, without_missing
 from app.tables.reading import Reading
-from app.tables.table import LINE, SURPLUS, Table, from_objects
+from app.tables.table import LINE, SURPLUS, Table
 from kernels.arrays import Floats
 from schemas.base import shortened
 from schemas.limits import MAX_ASSETS
@@ -52,7 +49,7 @@ def _days(moment: date) -> float:
     return float(moment.toordinal() - date(1970, 1, 1).toordinal())
 
 
-def _dates(cells: pl.Series, name: str, reading: Reading) -> pl.Series:
+def days_of(cells: pl.Series, name: str, reading: Reading) -> pl.Series:
     """Days since 1970; null where a cell is no date."""
     distinct = cells.drop_nulls().unique()
     order, days = date_order(distinct, name, reading.date_order), {}
@@ -94,7 +91,7 @@ class Histories:
             cells = self.rows[str(position)]
             if not named and cells.cast(pl.Float64, strict=False).is_not_null().any():
                 continue
-            days = _dates(cells, self.names[position], self.reading)
+            days = days_of(cells, self.names[position], self.reading)
             if 2 * days.null_count() < len(days):
                 if (undated := self.rows.filter(days.is_null())).height:
                     self.warnings.append(
@@ -143,65 +140,3 @@ class Histories:
                     yield History(symbol, None if self.days is None else self.days[own], prices[own])
             else:
                 yield History((self.name if is_close else "") or self.names[position], self.days, prices)
-
-
-def _columns_of(prices: Any, names: Any, dates: Any) -> dict[str, Any]:
-    """By asset, from one list, a list for each date or for each asset, or an object of lists."""
-    if isinstance(prices, list) and prices and all(isinstance(row, list) for row in prices):
-        if len({len(row) for row in prices}) > 1:
-            raise RefusedError("prices", "has lists of different lengths; write null for a missing price")
-        by_date = (
-            len(prices) == len(dates)
-            if dates
-            else len(prices[0]) == len(names)
-            if names
-            else len(prices) > len(prices[0])
-        )
-        series = [list(column) for column in zip(*prices, strict=True)] if by_date else prices
-    elif isinstance(prices, list):
-        series = [prices]
-    elif isinstance(prices, dict) and prices and all(isinstance(column, list) for column in prices.values()):
-        return prices
-    else:
-        raise RefusedError("prices", "should be a list, a list for each date, or an object with a list for each asset")
-    names = names or [f"asset {k}" for k in range(len(series))]
-    if len(names) != len(series) or len(set(map(str, names))) != len(names):
-        raise RefusedError("assets", f"should be {len(series)} different names")
-    return dict(zip(map(str, names), series, strict=True))
-
-
-def json_histories(stream: IO[str], reading: Reading) -> tuple[list[History] | Table, dict[str, Any]]:
-    """The histories in a JSON object with its other fields, or the table in a list of flat objects."""
-    items = [item for _, item in items_of(stream)]
-    if refusal := next((item for item in items if isinstance(item, RefusedError)), None):
-        raise refusal
-    if len(items) > 1 and isinstance(items[0], dict):
-        return from_objects(items, flat_names(stream) or [""]), {}
-    document = dict(items[0]) if len(items) == 1 and isinstance(items[0], dict) else {"prices": items}
-    dates, names = document.pop("dates", None), document.pop("assets", None)
-    for field, value in (("dates", dates), ("assets", names)):
-        if not isinstance(value, list | None):
-            raise RefusedError(field, "should be a list")
-    lists = {
-        name: document.pop(name)
-        for name in list(document)
-        if "prices" not in document and isinstance(document[name], list)
-    }
-    days = None
-    if dates is not None:
-        found = _dates(pl.Series([shortened(str(text)) for text in dates], dtype=pl.String), "dates", reading)
-        if found.null_count():
-            raise RefusedError("dates", f"entry [{found.is_null().arg_max()}] is not a date")
-        days = found.to_numpy()
-    histories: list[History] = []
-    for name, prices in _columns_of(document.pop("prices", lists), names, dates).items():
-        name = shortened(name)
-        if not all(
-            price is None or (type(price) in (int, float) and not abs(price) > 1e300 and not price < 0)
-            for price in prices
-        ):
-            raise RefusedError("prices", f"of '{name}' should be numbers above 0, or null")
-        if len(prices) != len(histories[0].prices if days is None and histories else prices if days is None else days):
-            raise RefusedError("prices", f"of '{name}' should have one entry for each date")
-        histories.append(History(name, days, np.array([price or np.nan for price in prices], dtype=float)))
-    return histories, document

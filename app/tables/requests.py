@@ -29,9 +29,11 @@ def _as_columns(request: Json) -> Json | None:
         is_nested = part in ("option", "model") and type(content) is dict
         for name, value in content.items() if is_nested else [] if part == "label" else [(part, content)]:
             path = f"{part}.{name}" if is_nested else name
+            if not is_nested and "." in name:
+                return None
             if type(value) in (int, float) and abs(value) < EXACT_INTEGER and path in KNOWN and path[-1] != AS_JSON:
                 cells[path] = float(value)
-            elif path + AS_JSON in KNOWN and (is_nested or "." not in name):
+            elif path + AS_JSON in KNOWN:
                 cells[path + AS_JSON] = to_json(value).decode()
             else:
                 return None

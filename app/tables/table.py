@@ -138,11 +138,11 @@ def _from_records(stream: IO[str], dialect: Dialect, score: Score) -> Table | No
     if _has_unnamed_index(header, [row for row in top[position + 1 :] if any(row)]):
         header.insert(0, "")
     table = Table(header, dialect, top[:position])
+    is_statement = header[1:2] == ["Header"]  # it stacks sections, whose rows name theirs and say whether they are data
+    is_data = (pl.col("0") == header[0]) & (pl.col("1") == "Data")
     for cells in _numbered(chain([top[position + 1 :]], records.rest(len(header))), len(header), position + 2):
-        # A statement stacks sections, whose rows say which they belong to and whether they are data.
-        is_data = (pl.col("0") == header[0]) & (pl.col("1") == "Data")
-        table.add(cells.filter(is_data) if header[1:2] == ["Header"] else cells)
-    if header[1:2] == ["Header"]:
+        table.add(cells.filter(is_data) if is_statement else cells)
+    if is_statement:
         table.warnings.append(f"only the Data rows of the section '{shortened(header[0])}' were read")
     return table
 

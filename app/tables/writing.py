@@ -19,6 +19,7 @@ FORMULA = r"^[\t\r]|^\s*[=+@＝＋－＠-]"
 HARMLESS = (("0", ":"), ("A", "~"))  # text between these starts with a digit or a letter
 NUMBER = r"^\s*(?:-|[+-][\d.,]*\d(?:[eE][+-]?\d+)? ?%?)$"
 SPREADSHEET_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d{1,2})?")  # 007 and long ids stay text
+SWAPPED_MARKS = str.maketrans(",.", ".,")
 ISO_DATE = re.compile(r"(?:19|20|21)\d\d-\d\d-\d\d")
 
 
@@ -118,9 +119,8 @@ class Workbook(Writer):
             self._sheet.write_string(row, column, text)
 
     def _write_cell(self, row: int, column: int, text: str) -> None:
-        number = (
-            text.translate({44: 46, 46: 44}) if self._dialect.decimal == "," and not self._dialect.is_workbook else text
-        )
+        has_comma = self._dialect.decimal == "," and not self._dialect.is_workbook
+        number = text.translate(SWAPPED_MARKS) if has_comma else text
         if SPREADSHEET_NUMBER.fullmatch(number):
             self._sheet.write_number(row, column, float(number))
         elif ISO_DATE.fullmatch(text) and (day := _day_of(text)):
