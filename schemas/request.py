@@ -17,7 +17,7 @@ from schemas.mortgage import Cmo, MortgageRate
 from schemas.options import Asian, Barrier, Basket, Digital, Lookback, Vanilla
 from schemas.performance import Performance
 from schemas.problem import validate
-from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
+from schemas.times import counting_from, read_valuation_date
 from schemas.volatility_models import Heston, LognormalVolatility
 
 Option = Vanilla | Basket | Digital | Asian | Barrier | Lookback | Performance | Cmo | CustomOption
@@ -79,11 +79,8 @@ class PriceRequest(Schema):
             today = read_valuation_date(given if isinstance(given, str) else given.isoformat())
         except ValueError as unreadable:
             raise FieldError("valuation_date", str(unreadable)) from None
-        token = calendar.set(Calendar(today, DAYS_PER_YEAR.get(str(data.get("day_count")).lower(), 365)))
-        try:
+        with counting_from(today, str(data.get("day_count"))):
             return read(data | {"valuation_date": today.isoformat()})
-        finally:
-            calendar.reset(token)
 
     @model_validator(mode="after")
     def _check_pair(self) -> Self:

@@ -1,5 +1,7 @@
 """Times and schedules. A date becomes years from the valuation date as it is read."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, NamedTuple
@@ -26,7 +28,17 @@ class Calendar(NamedTuple):
         return (moment - start) / timedelta(days=self.days_per_year)
 
 
-calendar: ContextVar[Calendar | None] = ContextVar("calendar", default=None)  # of the request being read
+_calendar: ContextVar[Calendar | None] = ContextVar("calendar", default=None)  # of the request being read
+
+
+@contextmanager
+def counting_from(today: date | None, day_count: str) -> Iterator[None]:
+    """While this lasts, a time may be given as a date. An unknown day count is left for its own field to refuse."""
+    token = _calendar.set(Calendar(today, DAYS_PER_YEAR.get(day_count.lower(), 365)) if today else None)
+    try:
+        yield
+    finally:
+        _calendar.reset(token)
 
 
 def read_moment(text: str) -> date:
@@ -53,7 +65,7 @@ def _years(value: Any) -> Any:
     if value.replace(".", "", 1).isdigit():
         raise ValueError(f"should be a number of years or an ISO date, not the text {shortened(repr(value))}")
     moment = read_moment(value)
-    if (known := calendar.get()) is None:
+    if (known := _calendar.get()) is None:
         raise FieldError("valuation_date", f"is required, since {value} is a date", from_top=True)
     if (years := known.years_to(moment)) < 0:
         raise ValueError(f"{value} is before the valuation date")

@@ -23,9 +23,9 @@ from schemas.examples import BOOK, HISTORY, example
 from schemas.limits import MAX_BATCH_BYTES, MAX_BATCH_ROWS, MAX_BODY_BYTES
 from schemas.problem import RefusedError
 from schemas.result import Job
-from workers.jobs.broker import QUICK
 from workers.jobs.front import Submission
 from workers.jobs.identity import digest
+from workers.jobs.queues import QUICK
 from workers.jobs.uploads import StoredBatch, submit_batch
 
 BATCH = file_body({"text/csv": BOOK, "application/json": [example("American vanilla"), example("arithmetic basket")]})

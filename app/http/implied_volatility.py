@@ -9,15 +9,15 @@ from starlette.concurrency import run_in_threadpool
 
 from app.http.description import json_body, problems, reference
 from app.http.inputs import Wait, body_of, front_of, owner_of
-from app.http.prices import DEFAULT_WAIT, QUICK_SECONDS
+from app.http.prices import DEFAULT_WAIT
 from app.http.replies import job_reply, json_reply, problem_reply
 from schemas.documents import read_json
 from schemas.implied_volatility import ImpliedVolatility, Quote, RefusedQuote, check_chain, read_quote
 from schemas.limits import MAX_QUOTES
 from schemas.result import Job
-from workers.jobs.broker import LONG, QUICK
 from workers.jobs.front import Submission
 from workers.jobs.implied_volatility import KIND
+from workers.jobs.queues import LONG, queue_for
 from workers.pricers.control import Control
 from workers.pricers.implied_volatility.chain import Entry, read_entry, seconds_of, solve_chain
 from workers.pricers.implied_volatility.inversion import Inversion
@@ -56,7 +56,7 @@ def _answer_or_submission(body: bytes, owner: str, budget: float) -> Any:
             isinstance(one, RefusedQuote) or one.chosen.is_bounded for one in entries
         ):
             return single.solve(Control(), budget) if single else solve_chain(entries, Control(), budget)
-        queue, label = QUICK if seconds < QUICK_SECONDS else LONG, single.quote.label if single else None
+        queue, label = queue_for(seconds), single.quote.label if single else None
     return Submission(kind=KIND, payload=json.dumps(document), owner=owner, queue=queue, label=label)
 
 

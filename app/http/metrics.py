@@ -14,10 +14,10 @@ from redis import RedisError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.inputs import front_of
-from workers.jobs.broker import LONG, QUICK
 from workers.jobs.front import Front
 from workers.jobs.identity import code_version
-from workers.jobs.scripts import METRICS, QUEUE_PREFIX, SECONDS_BUCKETS
+from workers.jobs.queues import LONG, QUEUE_PREFIX, QUICK
+from workers.jobs.scripts import METRICS, SECONDS_BUCKETS
 
 # By name: the label, and what it counts.
 COUNTERS = {

@@ -12,9 +12,9 @@ from schemas.documents import read_json
 from schemas.examples import OPTIONS, example
 from schemas.request import PriceRequest, read_request
 from schemas.result import Job, Result
-from workers.jobs.broker import LONG, QUICK
 from workers.jobs.front import Submission
 from workers.jobs.identity import cache_key, digest
+from workers.jobs.queues import queue_for
 from workers.jobs.records import result_for
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control
@@ -24,7 +24,6 @@ from workers.settings import Settings
 
 DEFAULT_WAIT = 35.0
 IN_PLACE_SECONDS = 2e-3  # less than the trip through a queue
-QUICK_SECONDS = 0.1
 RECENT_BODIES, RECENT_BYTES = 1000, 4000
 EXAMPLES = {"basket with Greeks": example("arithmetic basket", tolerance=1e-8, greeks=["delta", "vega"])}
 BODY = json_body(reference(PriceRequest), EXAMPLES | {name: example(name) for name in OPTIONS})
@@ -43,7 +42,7 @@ def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = 
         kind="price",
         payload=request.model_dump_json(exclude={"label"}),
         owner=owner,
-        queue=QUICK if chosen.seconds_with_greeks < QUICK_SECONDS else LONG,
+        queue=queue_for(chosen.seconds_with_greeks),
         label=request.label,
         cache=cache_key(request, owner),
         budget=request.max_seconds,

@@ -9,7 +9,7 @@ from app.http.description import problems
 from app.http.inputs import front_of
 from schemas import limits
 from schemas.result import Capabilities
-from workers.jobs.broker import LONG
+from workers.jobs.queues import LONG
 from workers.pricers.capabilities import capabilities
 from workers.pricers.registry import PRICERS
 

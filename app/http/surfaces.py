@@ -1,7 +1,5 @@
 """Routes about value surfaces."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Annotated, Any
 
@@ -17,7 +15,7 @@ from schemas.documents import read_json
 from schemas.problem import RefusedError, validate
 from schemas.surface_request import SurfaceRequest, read_surface_request
 from schemas.surfaces import RiskJob, RiskRequest, SurfaceJob, Values, ValuesRequest
-from schemas.times import DAYS_PER_YEAR, Calendar, calendar, read_valuation_date
+from schemas.times import counting_from, read_valuation_date
 from workers.jobs.front import Submission
 from workers.jobs.identity import digest
 from workers.jobs.surfaces import opened, surface_key
@@ -74,19 +72,9 @@ def _surface_request(body: bytes, settings: Settings) -> SurfaceRequest:
     return request.model_copy(update={"max_seconds": budget})
 
 
-@contextmanager
-def _calendar_of(request: SurfaceRequest) -> Iterator[None]:
-    """A point's time may be a date, which counts from the surface's own valuation date."""
-    today = request.valuation_date
-    token = calendar.set(Calendar(read_valuation_date(today), DAYS_PER_YEAR[request.day_count]) if today else None)
-    try:
-        yield
-    finally:
-        calendar.reset(token)
-
-
 def _values(fitted: FittedSurface, body: bytes) -> Response:
-    with _calendar_of(fitted.request):
+    today = fitted.request.valuation_date  # a point's time may be a date, which counts from the surface's own
+    with counting_from(read_valuation_date(today) if today else None, fitted.request.day_count):
         points = validate(_VALUES, read_json(body)).points
     control = Control()
     control.deadline = VALUES_SECONDS

@@ -10,13 +10,12 @@ from schemas.books import Book, BookSummary, Holdings, MarketQuote, QuotesTaken
 from schemas.limits import MAX_BOOKS
 from schemas.problem import RefusedError
 from schemas.times import DATE_LENGTH
-from workers.jobs.broker import LONG, QUICK
 from workers.jobs.front import Front
 from workers.jobs.identity import code_version, digest
+from workers.jobs.queues import queue_for
 from workers.jobs.scripts import book_key
 from workers.pricers.choice import plan
 
-QUICK_SECONDS = 0.2
 HISTORY_PAGE = 1000
 Json = dict[str, Any]
 
@@ -35,7 +34,7 @@ def _cost(holdings: Holdings, most_seconds: float) -> float:
 
 def records_of(holdings: Holdings, given: Sequence[Json], most_seconds: float) -> tuple[list[bytes], str]:
     """Each position's record, and the queue that suits the book."""
-    queue = QUICK if _cost(holdings, most_seconds) < QUICK_SECONDS else LONG
+    queue = queue_for(_cost(holdings, most_seconds))
     records = []
     for position, sent in zip(holdings.positions, given, strict=True):
         maturity = sent["request"]["option"].get("maturity")

@@ -1,19 +1,12 @@
 """The Celery application. It only carries ids: claims, leases and results live in the store."""
 
-import logging
 import ssl
-from collections.abc import Iterable, Sequence
 from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery
-from kombu.exceptions import KombuError
-from redis import RedisError
 
-from workers.jobs.scripts import QUEUE_PREFIX, STORE_TIMEOUT
-
-TASK = "strikegrid.work"
-QUICK, LONG = "quick", "long"
-log = logging.getLogger(__name__)
+from workers.jobs.queues import LONG, QUEUE_PREFIX
+from workers.jobs.scripts import STORE_TIMEOUT
 
 
 def _broker_url(url: str) -> str:
@@ -39,10 +32,7 @@ def make_celery(url: str) -> Celery:
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         accept_content=["json"],
-        task_serializer="json",
-        task_protocol=1,
         task_ignore_result=True,
-        task_publish_retry=False,
         task_default_queue=QUEUE_PREFIX + LONG,
         # Late acks crashed a busy worker when Redis restarted, and redelivered a fatal job for ever.
         task_acks_late=False,
@@ -54,12 +44,3 @@ def make_celery(url: str) -> Celery:
         worker_proc_alive_timeout=60,
     )
     return celery
-
-
-def publish(celery: Celery, messages: Iterable[Sequence[str]]) -> None:
-    """Send (work id, queue) pairs. One that cannot be sent now is sent again by the sweep."""
-    for work_id, queue in messages:
-        try:
-            celery.send_task(TASK, args=[work_id], queue=QUEUE_PREFIX + queue, ignore_result=True)
-        except (KombuError, RedisError, OSError) as failure:
-            log.warning("a message will be sent again: %s", type(failure).__name__, extra={"job": work_id})

@@ -3,30 +3,25 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic_core import from_json
 from redis import RedisError
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 
 from schemas.problem import RefusedError
 from schemas.request import PriceRequest
 from schemas.result import Result
 from workers.jobs import scripts
-from workers.jobs.broker import LONG, make_celery, publish
 from workers.jobs.changes import Changes
+from workers.jobs.connections import ScriptConnections, client
 from workers.jobs.identity import budget_answered, code_version, digest, new_id
+from workers.jobs.queues import LONG
 from workers.jobs.records import Snapshot, snapshot_of, tally_of
-from workers.jobs.scripts import STORE_TIMEOUT, TIMEOUTS
 from workers.settings import MEGABYTE, Settings
 
-CONNECTIONS = 32
-FOLLOWERS = 4  # of those, for clients that wait on progress: a thousand of them must not crowd out a new request
+FOLLOWERS = 4  # connections for clients that wait on progress: a thousand of them must not crowd out a new request
 
 
 @dataclass(frozen=True)
@@ -42,23 +37,25 @@ class Submission:
     fingerprint: str | None = None  # of what the client sent under that key
 
 
-def _connect(url: str, **options: Any) -> Any:
-    options |= {"max_connections": CONNECTIONS, "timeout": STORE_TIMEOUT, "retry": Retry(NoBackoff(), 0), **TIMEOUTS}
-    return Redis.from_pool(BlockingConnectionPool.from_url(url, **options))
+def no_such_job() -> RefusedError:
+    return RefusedError("id", "no such job; it may have expired", status=404)
+
+
+def _snapshot(job_id: str, owner: str, record: dict[str, str]) -> Snapshot:
+    if record.get("owner") != owner:
+        raise no_such_job()
+    return snapshot_of(job_id, record)
 
 
 class Front:
     def __init__(self, settings: Settings) -> None:
         url = settings.redis_url.get_secret_value()
         self.settings = settings
-        self.redis = _connect(url, decode_responses=True)
-        self.binary = _connect(url)
+        self.redis = client(url, decode_responses=True)
+        self.binary = client(url)
         self.followers = asyncio.Semaphore(FOLLOWERS)
         self.changes = Changes(self.redis)
-        self._celery = make_celery(url)
-        self._publisher = ThreadPoolExecutor(1, "publisher")  # publishing blocks
-        self._scripts: dict[str, Any] = {}
-        self._tidying: set[asyncio.Task[None]] = set()
+        self._scripts = ScriptConnections(url)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -67,17 +64,12 @@ class Front:
             yield
         finally:
             listener.cancel()
-            await asyncio.gather(listener, *self._tidying, return_exceptions=True)
-            self._publisher.shutdown()
-            await self.redis.aclose()
-            await self.binary.aclose()
+            await asyncio.gather(listener, return_exceptions=True)
+            for connections in (self.redis, self.binary, self._scripts):
+                await connections.aclose()
 
     async def call(self, script: str, *texts: str | bytes, **named: Any) -> dict[str, Any]:
-        if script not in self._scripts:
-            self._scripts[script] = self.redis.register_script(scripts.source(script))
-        reply: dict[str, Any] = from_json(await self._scripts[script](args=[scripts.arguments(named), *texts]))
-        if "messages" in reply:
-            self._publisher.submit(publish, self._celery, reply["messages"])
+        reply: dict[str, Any] = from_json(await self._scripts.run(script, scripts.arguments(named), *texts))
         return reply
 
     async def _submit(self, submission: Submission, job_id: str, *, needs_no_job: bool) -> dict[str, Any]:
@@ -114,18 +106,16 @@ class Front:
 
     async def answer(self, submission: Submission, wait: float) -> str | Snapshot:
         """A cached result, or else a job. One that ends in time is not kept, since no one will learn its id."""
-        reply = await self._submit(submission, new_id(), needs_no_job=True)
-        if "result" in reply:
-            return str(reply["result"])
-        snapshot = await self.read(reply["id"], submission.owner, wait)
-        if snapshot.has_ended:
-            self._tidying.add(task := asyncio.create_task(self._forget(reply["id"])))
-            task.add_done_callback(self._tidying.discard)
-        return snapshot
-
-    async def _forget(self, job_id: str) -> None:
-        with suppress(RedisError, OSError):  # it expires anyway
-            await self.redis.delete(scripts.job_key(job_id))
+        job_id, deadline = new_id(), time.monotonic() + wait
+        with self.changes.watching(scripts.ENDING + job_id) as watch:
+            reply = await self._submit(submission, job_id, needs_no_job=True)
+            if "result" in reply:
+                return str(reply["result"])
+            while True:
+                await watch.pause(deadline - time.monotonic())
+                snapshot = _snapshot(job_id, submission.owner, await self.call("collect", id=job_id))
+                if snapshot.has_ended or time.monotonic() >= deadline:
+                    return snapshot
 
     async def remember(self, cache: str, request: PriceRequest, result: Result) -> str | None:
         """Cache a result, or return the one already there. A store that is down or full is no reason to fail."""
@@ -144,13 +134,12 @@ class Front:
 
     async def read(self, job_id: str, owner: str, wait: float = 0.0) -> Snapshot:
         deadline = time.monotonic() + wait
-        with self.changes.watching(job_id) as watch:
+        with self.changes.watching(scripts.ENDING + job_id) as watch:
             record = await self.redis.hgetall(scripts.job_key(job_id))
             while True:
-                if record.get("owner") != owner:
-                    raise RefusedError("id", "no such job; it may have expired", status=404)
-                if "finished_at" in record or time.monotonic() >= deadline:
-                    return snapshot_of(job_id, record)
+                snapshot = _snapshot(job_id, owner, record)
+                if snapshot.has_ended or time.monotonic() >= deadline:
+                    return snapshot
                 await watch.pause(deadline - time.monotonic())
                 async with self.followers:
                     record = await self.redis.hgetall(scripts.job_key(job_id))

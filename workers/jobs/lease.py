@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 from redis import RedisError
 
-from workers.jobs.broker import LONG
+from workers.jobs.queues import LONG
 from workers.jobs.records import Tally
 from workers.jobs.store import Store, Work
 from workers.pricers.control import Control, InterruptionError

@@ -13,10 +13,10 @@ from redis import RedisError
 
 from schemas.problem import RefusedError, problem
 from workers.jobs import batches, implied_volatility, revaluing, surfaces
-from workers.jobs.broker import QUICK
 from workers.jobs.identity import code_version
 from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, Part, SplitError
 from workers.jobs.pricing import run_part, run_price
+from workers.jobs.queues import QUICK
 from workers.jobs.scripts import MAX_ATTEMPTS
 from workers.jobs.store import Store, Work
 from workers.settings import MEGABYTE

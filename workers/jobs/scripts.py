@@ -1,14 +1,17 @@
 """The Lua scripts through which every change to a job is made, each atomically and by Redis's clock."""
 
+import hashlib
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_json
 
+from workers.jobs.queues import QUEUE_PREFIX, TASK
+
 FORMAT = 1  # of stored records
-QUEUE_PREFIX = "sg:queue:"
 CHANGES = "sg:changes"  # the channel that carries the id of every job that changes
+ENDING = "ended:"  # on it, this and an id say that the job has ended
 METRICS = "sg:metrics"
 SECONDS_BUCKETS = (0.0001, 0.001, 0.01, 0.1, 1.0, 10.0, 100.0)
 MAX_ATTEMPTS = 3
@@ -18,6 +21,9 @@ TIMEOUTS: dict[str, Any] = {"socket_timeout": STORE_TIMEOUT, "socket_connect_tim
 CONSTANTS = {
     "FORMAT": FORMAT,
     "QUEUE_PREFIX": QUEUE_PREFIX,
+    "TASK": TASK,
+    "CHANGES": CHANGES,
+    "ENDING": ENDING,
     "METRICS": METRICS,
     "SECONDS_BUCKETS": SECONDS_BUCKETS,
     "MAX_ATTEMPTS": MAX_ATTEMPTS,
@@ -47,6 +53,12 @@ def source(name: str) -> str:
     header = "#!lua" if name in NEED_ROOM else "#!lua flags=allow-oom"
     constants = [f"local {constant} = {_literal(value)}" for constant, value in CONSTANTS.items()]
     return "\n".join([header, *constants, *((folder / f"{part}.lua").read_text() for part in (*SHARED, name))])
+
+
+@cache
+def sha(name: str) -> str:
+    """What the store knows a script by."""
+    return hashlib.sha1(source(name).encode(), usedforsecurity=False).hexdigest()
 
 
 def arguments(named: dict[str, Any]) -> bytes:

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from celery import Celery
 from pydantic_core import from_json
 from redis import Redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from workers.jobs import scripts
-from workers.jobs.broker import publish
 from workers.jobs.scripts import TIMEOUTS
 from workers.settings import Settings
 
@@ -31,8 +29,8 @@ class Work:
 
 
 class Store:
-    def __init__(self, settings: Settings, celery: Celery) -> None:
-        self.settings, self._celery = settings, celery
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         url = settings.redis_url.get_secret_value()
         self.redis: Any = Redis.from_url(url, decode_responses=True, retry=Retry(NoBackoff(), 0), **TIMEOUTS)
         self.binary: Any = Redis.from_url(url, retry=Retry(NoBackoff(), 0), **TIMEOUTS)
@@ -42,7 +40,6 @@ class Store:
         if script not in self._scripts:
             self._scripts[script] = self.redis.register_script(scripts.source(script))
         reply: dict[str, Any] = from_json(self._scripts[script](args=[scripts.arguments(named), *texts]))
-        publish(self._celery, reply.get("messages", ()))
         return reply
 
     def on(self, work: Work, script: str, *texts: str | bytes, **named: Any) -> dict[str, Any]:

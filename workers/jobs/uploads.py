@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Sequence
 
 from schemas.problem import RefusedError
-from workers.jobs.front import Front, Submission
+from workers.jobs.front import Front, Submission, no_such_job
 from workers.jobs.identity import new_id
 from workers.jobs.records import Snapshot
 from workers.jobs.scripts import batch_key
@@ -40,7 +40,7 @@ class StoredBatch:
     async def _fields(self, *names: str) -> list[bytes]:
         found: list[bytes] = await self._redis.hmget(self._key, names)
         if None in found:
-            raise RefusedError("id", "no such job; it may have expired", status=404)
+            raise no_such_job()
         return found
 
     async def outline(self) -> bytes:

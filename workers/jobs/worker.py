@@ -7,10 +7,10 @@ from typing import Any
 from celery import signals
 from redis import RedisError
 
-from workers.jobs.broker import LONG, QUICK, TASK, make_celery
+from workers.jobs.broker import make_celery
 from workers.jobs.identity import code_version, new_id
+from workers.jobs.queues import LONG, QUEUE_PREFIX, QUICK, TASK
 from workers.jobs.runner import Runner
-from workers.jobs.scripts import QUEUE_PREFIX
 from workers.jobs.store import Store
 from workers.pricers.warm_up import load_when_compiled
 from workers.settings import Settings
@@ -32,14 +32,14 @@ def _role() -> list[str]:
 
 def _start_runner(**_: Any) -> None:
     queue, node = _role()
-    _runners.append(Runner(Store(settings, celery), queue, node))
+    _runners.append(Runner(Store(settings), queue, node))
     load_when_compiled()
 
 
 def _hand_back(**_: Any) -> None:
     """On SIGTERM: the pool's processes see this at their next heartbeat, and requeue their work."""
     with suppress(RedisError, OSError):
-        Store(settings, celery).redis.set(f"sg:leaving:{_role()[1]}", 1, ex=LEAVING_SECONDS)
+        Store(settings).redis.set(f"sg:leaving:{_role()[1]}", 1, ex=LEAVING_SECONDS)
 
 
 def work(work_id: str) -> None:

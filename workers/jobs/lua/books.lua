@@ -35,7 +35,7 @@ local function add_valuation(id, totals, changes)
   redis.call('RPUSH', history_key(id), entry)
   redis.call('LTRIM', history_key(id), -changes.history, -1)
   if changes.due then redis.call('ZADD', 'sg:books-due', changes.due, id) else redis.call('ZREM', 'sg:books-due', id) end
-  redis.call('PUBLISH', 'sg:changes', id)
+  redis.call('PUBLISH', CHANGES, id)
 end
 
 -- A part's failure is its parent's. A book keeps the quotes that were taken, for the next attempt.
@@ -44,7 +44,7 @@ local function fail(id, parent, problem)
   if book then
     redis.call('HSET', book_key(book), 'problem', problem)
     redis.call('HDEL', book_key(book), 'work')
-    redis.call('PUBLISH', 'sg:changes', book)
+    redis.call('PUBLISH', CHANGES, book)
   end
   if parent then drop_work(id) end
   end_work(parent or id, 'failed', 'problem', problem)

@@ -5,7 +5,6 @@
 local args = cjson.decode(ARGV[1])
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
-local messages = {}  -- {work id, queue}, for the caller to publish
 
 local function job_key(id) return 'sg:job:' .. id end
 local function work_key(id) return 'sg:work:' .. id end
@@ -45,7 +44,7 @@ end
 local function change_job(id, ...)
   redis.call('HSET', job_key(id), ...)
   redis.call('HINCRBY', job_key(id), 'revision', 1)
-  redis.call('PUBLISH', 'sg:changes', id)
+  redis.call('PUBLISH', CHANGES, id)
 end
 
 local function change_jobs(work_id, ...)
@@ -58,13 +57,27 @@ local function end_job(id, status, ...)
   redis.call('EXPIRE', job_key(id), job.retention)
   redis.call('EXPIRE', batch_key(id), job.retention)
   redis.call('SREM', open_key(job.owner), id)
+  redis.call('PUBLISH', CHANGES, ENDING .. id)
   count('jobs', status)
+end
+
+-- Celery's task protocol 1, in the envelope of its Redis transport. It is sent from here so that work is never
+-- queued without its message.
+local function message_for(id, queue)
+  local unique = id .. '@' .. clock[1] .. '.' .. clock[2]
+  return cjson.encode({
+    body = cjson.encode({task = TASK, id = unique, args = {id}, kwargs = {}}),
+    ['content-type'] = 'application/json',
+    ['content-encoding'] = 'utf-8',
+    headers = {},
+    properties = {delivery_tag = unique, delivery_info = {exchange = '', routing_key = queue}},
+  })
 end
 
 local function enqueue(id, queue)
   redis.call('HSET', work_key(id), 'state', 'queued', 'queue', queue, 'sent_at', now)
   redis.call('ZADD', 'sg:due', now + RESEND_MS, id)
-  messages[#messages + 1] = {id, queue}
+  redis.call('LPUSH', QUEUE_PREFIX .. queue, message_for(id, QUEUE_PREFIX .. queue))
 end
 
 local function leave_flight(id, flight)
@@ -159,7 +172,4 @@ local function cache(key, budget, result, most_bytes)
   trim_cache(redis.call('INCRBY', 'sg:cached-bytes', #entry + CACHE_OVERHEAD), most_bytes)
 end
 
-local function reply(value)
-  value.messages = #messages > 0 and messages or nil
-  return cjson.encode(value)
-end
+local reply = cjson.encode
