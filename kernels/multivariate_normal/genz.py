@@ -61,6 +61,7 @@ class GenzSum:
         self._terms = [(separate(orthants), weights) for orthants, weights in terms]
         self.dimensions = max(orthants.dimensions for orthants, _ in terms) - 1
         self.cost = sum(orthants.limits.size for orthants, _ in terms) // len(terms)
+        self.steepest = max(float(np.abs(separated.slopes).max()) for separated, _ in self._terms)
         ceilings = (np.abs(weights) @ ndtr(separated.limits[:, 0]) for separated, weights in self._terms)
         self.noise = NOISE_ULPS * EPSILON * self.dimensions * float(sum(ceilings))
 

@@ -41,13 +41,13 @@ class Tally:
         second, fourth = self._totals[:, :2].sum(axis=0).tolist()
         return math.sqrt(fourth / second) if fourth else 0.0
 
-    def error(self, payment: float, *, in_strata: bool = False) -> float:
+    def error(self, payment: float, *, hides_jumps: bool = False) -> float:
         """Smoothing makes all values differ, so those that carry the variance are counted by the kurtosis.
 
-        `in_strata`: the points are so even that only the few beside a jump vary between replicates,
-        and those may well all fall on one side of it.
+        `hides_jumps`: however many values differ, a jump may be missed. On very even points, only the few beside
+        it vary between replicates, and those may well all fall on one side of it.
         """
         second, fourth = self._totals[:, :2].sum(axis=0).tolist()
-        is_telling = fourth and not in_strata and self.typical_surprise > SLIGHT_SURPRISE * payment
+        is_telling = fourth and not hides_jumps and self.typical_surprise > SLIGHT_SURPRISE * payment
         hits = second * (second / fourth) if is_telling else 0.0
         return self._half_width + unseen(hits, self.points, payment)

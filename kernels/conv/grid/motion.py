@@ -62,6 +62,10 @@ class Step(NamedTuple):
             return np.exp(exponent + self.jumps * (one_jump - 1 - phase))
         return np.exp(exponent, out=exponent)
 
+    def without_jumps(self) -> tuple[float, float]:
+        """The least deviation in any direction if nothing jumps, and the chance that nothing does."""
+        return math.sqrt(max(np.linalg.eigvalsh(self.covariance)[0], 0.0)), math.exp(-self.jumps)
+
     def cumulant(self, theta: Floats) -> Floats:
         """(..., d) -> (...)"""
         total = 0.5 * ((theta @ self.covariance) * theta).sum(axis=-1)

@@ -178,6 +178,11 @@ def test_a_broken_json_line_spoils_no_other(bad):
     assert [first["price"], last["price"]] == pytest.approx(CLEAN_PRICES) and middle["problem"]["status"] == 422
 
 
+def test_a_dotted_name_beside_a_request_is_refused_as_it_is_alone():
+    _, row = rows_of(json.dumps([REQUESTS[0], REQUESTS[1] | {"option.strike": 5}]))
+    assert row["problem"]["errors"][0]["field"] == "option.strike"
+
+
 @pytest.mark.parametrize(
     ("content", "parameters", "field"),
     [

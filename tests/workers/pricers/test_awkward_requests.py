@@ -1,11 +1,16 @@
 """Requests on which refinements agree with each other and are all wrong, unless the method sees why."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from tests.draws import assert_honest, rivals
 from tests.references import assert_covers, changed
 from workers.pricers import price
+
+CASES = list(map(json.loads, Path(__file__).with_name("awkward_requests.jsonl").read_text().splitlines()))
 
 
 @pytest.mark.parametrize("family", rivals.FAMILIES, ids=lambda family: family.__name__)
@@ -18,6 +23,11 @@ def assert_agrees_with(judge, request, *tolerances):
     assert truth.converged and truth.method != request["method"]
     for tolerance in tolerances:
         assert_covers(price(request | {"tolerance": tolerance}), truth.price, truth.error)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_a_drawn_request_whose_digits_all_matter(case):
+    assert_agrees_with(case["judge"], case["request"], case["request"]["tolerance"])
 
 
 @pytest.mark.parametrize("blur", [0.0, 1e-7, 1e-5])
@@ -96,3 +106,13 @@ def test_a_sample_that_varies_by_rounding_alone_has_seen_nothing():
     model = {"type": "variance_gamma", "spot": 100, "rate": 0.0183, "sigma": 0.1125, "nu": 0.0109, "theta": 0.0015}
     request = {"option": option, "model": model, "method": "quasi_monte_carlo"}
     assert_agrees_with({"method": "conv", "tolerance": 1e-7}, request, 0.1)
+
+
+def test_a_grid_too_wide_for_doubles_says_so():
+    option = {"type": "basket", "right": "call", "strike": 100, "maturity": 2}
+    model = {"type": "merton", "spot": [100, 100], "volatility": [0.4, 4.0], "correlation": 0.999}
+    model |= {"jump_intensity": 0.001, "jump_mean": 0, "jump_volatility": 0.8}
+    result = price({"option": option, "model": model, "method": "conv", "max_seconds": 1})
+    assert not result.converged and "too many digits" in result.warnings[0]
+    truth = price({"option": option, "model": model, "tolerance": 1e-2})
+    assert_covers(result, truth.price, truth.error)

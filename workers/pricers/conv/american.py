@@ -28,26 +28,12 @@ RESOLVED_DRIFT = 0.5
 FASTEST_RATIO = 0.25
 # On curves, dividends or two boundaries, exercise may pay only in a window that every Bermudan so far steps over.
 UNSEEN_WINDOW = 0.1  # of the most that waiting one step can cost
-USUAL_RUNGS, WITH_EARLIER_RUNGS, DATES_PER_ROOT_ACCURACY = 5, 1.3, 0.23  # for the cost alone
-MOST_PILLARS = 16  # that every Bermudan has as dates
+USUAL_RUNGS, WITH_EARLIER_RUNGS, DATES_PER_ROOT_ACCURACY, DATES_PER_PILLAR = 5, 1.3, 0.23, 4  # for the cost alone
 LINEAR_GAP = 0.02  # the loss from waiting one step is this close to linear in it only inside the exercise region
 
 
 def _intrinsic(task: Task[Any]) -> float:
     return payoffs.struck_payoff(task.option, payoffs.underlying_of(task.option, np.array(task.market.spots))).item()
-
-
-def _knots(task: Task[Any]) -> list[float]:
-    """Every Bermudan has these dates, since exercise may pay only at one: dividends, and pillars if there are few."""
-    pillars = task.market.knots(0.0, task.maturity)
-    return sorted(
-        {
-            0.0,
-            task.maturity,
-            *(pillars if len(pillars) <= MOST_PILLARS else ()),
-            *(t for t, _ in task.market.dividends(task.maturity)),
-        }
-    )
 
 
 class Extrapolated(Pricer[Any]):
@@ -57,16 +43,28 @@ class Extrapolated(Pricer[Any]):
     bermudan: ClassVar[type[Pricer[Any]]]
     fewest_dates: ClassVar[int]
     most_dates: ClassVar[int]
+    most_pillars: ClassVar[int]  # that every Bermudan has as dates
     bermudan_share: ClassVar[float]  # of the tolerance
     usual_dates: ClassVar[int]  # for the cost alone: the fewest that the last Bermudan has
 
     @classmethod
     def dates_needed(cls, task: Task[Any]) -> int:
         dates = DATES_PER_ROOT_ACCURACY * math.sqrt(task.market.spot / task.tolerance)
-        return int(min(max(dates, cls.usual_dates), cls.most_dates))
+        knots = len(task.market.knots(0.0, task.maturity))
+        return int(min(max(dates, cls.usual_dates, DATES_PER_PILLAR * knots), cls.most_dates))
+
+    @classmethod
+    def _has_every_pillar(cls, task: Task[Any]) -> bool:
+        return len(task.market.knots(0.0, task.maturity)) <= cls.most_pillars
+
+    @classmethod
+    def _knots(cls, task: Task[Any]) -> list[float]:
+        """Every Bermudan has these dates, since exercise may pay only at one: dividends, and pillars unless many."""
+        pillars = task.market.knots(0.0, task.maturity) if cls._has_every_pillar(task) else []
+        return sorted({0.0, task.maturity, *pillars, *(time for time, _ in task.market.dividends(task.maturity))})
 
     def _dated(self, task: Task[Any], rung: int) -> Task[Any]:
-        spans = zip(pairwise(_knots(task)), self.counts, strict=False)
+        spans = zip(pairwise(self._knots(task)), self.counts, strict=False)
         dates = np.concatenate([np.linspace(start, end, (count << rung) + 1)[1:] for (start, end), count in spans])
         option = task.option.model_copy(update={"exercise_dates": dates.tolist()})
         return replace(task, option=option, tolerance=self.bermudan_share * self.task.tolerance)
@@ -90,13 +88,14 @@ class Extrapolated(Pricer[Any]):
         task = self.task
         self.ladder = ladder = Ladder(self._bermudan, "the number of exercise dates has reached its limit")
         self.counts = [
-            math.ceil(self.fewest_dates * (end - start) / task.maturity) for start, end in pairwise(_knots(task))
+            math.ceil(self.fewest_dates * (end - start) / task.maturity) for start, end in pairwise(self._knots(task))
         ]
         orders = ORDERS_ON_A_RIDGE if task.is_on_ridge else ORDERS
         self.weights = richardson_weights((4, 2, 1), orders)
         (waiting, drift), intrinsic = self._step_sizes(), _intrinsic(task)
         self.never_early = waiting == 0
         is_uneven = not task.market.is_flat(task.maturity) or bool(task.market.dividends(task.maturity))
+        may_extrapolate = self._has_every_pillar(task) or waiting == math.inf
         may_be_brief = waiting < math.inf and (is_uneven or may_exercise_in_a_band(task))
         values: list[float] = []
         limits: list[float] = []
@@ -107,7 +106,7 @@ class Extrapolated(Pricer[Any]):
                 values.append(value)
                 low, high = max(value - noise, intrinsic), max(value + noise + waiting / 2**rung, intrinsic)
                 estimate = Estimate((low + high) / 2, (high - low) / 2, ladder.evaluations)
-                if rung >= 2 and drift / 2 ** ((rung - 2) / 2) <= RESOLVED_DRIFT:
+                if may_extrapolate and rung >= 2 and drift / 2 ** ((rung - 2) / 2) <= RESOLVED_DRIFT:
                     limits.append(float(self.weights @ values[-3:]))
                     error = self._extrapolation_error(values, limits, orders[0])
                     if may_be_brief and not shows_order(values, 2, orders[0], ORDER_LEEWAY):
@@ -164,7 +163,7 @@ class OneAssetAmerican(Extrapolated):
     models = LEVY_MODELS
     takes_dividends = True
     bermudan = OneAssetDates
-    fewest_dates, usual_dates, most_dates, bermudan_share = 8, 128, 2**15, 0.04
+    fewest_dates, usual_dates, most_dates, most_pillars, bermudan_share = 8, 128, 2**15, 512, 0.04
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:
@@ -181,7 +180,7 @@ class BasketAmerican(Extrapolated):
     models = FullGrid.models
     is_coarse = True
     bermudan = FullGrid
-    fewest_dates, usual_dates, most_dates, bermudan_share = 2, 16, 2**10, 0.1
+    fewest_dates, usual_dates, most_dates, most_pillars, bermudan_share = 2, 16, 2**10, 32, 0.1
 
     @classmethod
     def cost(cls, task: Task[Any]) -> float | Objection:

@@ -72,10 +72,21 @@ class GridBasket:
         return np.vstack([exposures, exposures[first] - exposures[second]])
 
     @cached_property
+    def step_widths(self) -> Floats:
+        """(dates, 2): `Step.without_jumps` of each."""
+        steps = (self.step(start, end) for start, end in pairwise([0.0, *self.times]))
+        return np.array([step.without_jumps() for step in steps])
+
+    @cached_property
     def narrowest(self) -> tuple[float, float]:
-        """The least deviation of z by the first date if nothing jumps, and the chance that nothing does."""
-        step = self.step(0.0, self.times[0])
-        return math.sqrt(max(np.linalg.eigvalsh(step.covariance)[0], 0.0)), math.exp(-step.jumps)
+        """`Step.without_jumps` up to the first date."""
+        return self.step(0.0, self.times[0]).without_jumps()
+
+    @cached_property
+    def stillness(self) -> float:
+        """The deviation of the calmest mixture of log prices over that of the liveliest."""
+        deviations = np.linalg.svd(self.axes, compute_uv=False)
+        return float(deviations[-1] / deviations[0]) if self.dimensions == self.market.assets else 0.0
 
     def dates(self) -> Iterator[tuple[Payoff, Step]]:
         """From maturity back. Equal steps are the same object, so that their transform is reused."""

@@ -42,6 +42,8 @@ BLUR_GROWS_BELOW, BLUR_GROWTH = 0.6, 0.1  # a spacing, and cells for each factor
 ORDERS_OF_ONE_KINK, ORDERS_OF_CORNERS = (2.5, 5.0), (2.5, 3.3)
 ORDERS_OF_ONE_STEP, ORDERS_OF_DIGITAL_CORNERS = (2.0, 4.0), (1.0, 2.3)
 ORDERS_UNRESOLVED = (1.0, 2.0)
+# Where an asset, or a mixture of them, is nearly still, some kinks of a max or a min lie side by side.
+WIDEST_PER_STILLNESS = 3.0  # the spacing that tells them apart
 NEIGHBOURHOOD = 0.15  # in deviations of one step
 
 
@@ -82,13 +84,26 @@ class FullGrid(OnGrids):
         orders = ORDERS_OF_ONE_STEP if is_digital else ORDERS_OF_ONE_KINK
         if self.task.is_rainbow:
             orders = ORDERS_OF_DIGITAL_CORNERS if is_digital else ORDERS_OF_CORNERS
-        if spacing > RESOLVED * basket.narrowest[0]:  # an early first date, or jumps that dwarf the diffusion
+        has_twin_kinks = self.task.is_rainbow and not is_digital and spacing > WIDEST_PER_STILLNESS * basket.stillness
+        # An early first date makes the density narrow, and so do jumps that dwarf the diffusion.
+        if has_twin_kinks or spacing > RESOLVED * basket.narrowest[0]:
             orders = ORDERS_UNRESOLVED
         slowest, fastest = (self._spacing_ratio**-order for order in orders)
         # The gradient is noisy on the coarsest grids, so its changes are forgotten sooner than the value's.
         nearby = self._changes(level, NEIGHBOURHOOD / math.sqrt(len(basket.times)))[-2:]
         errors = (error_from_changes(changes, slowest, fastest) for changes in (nearby, self._changes(level, 0.0)))
-        return max(errors) + self._unseen(spacing) + self._close_dates.unresolved(spacing)
+        return max(errors) + self._unseen(spacing) + self._ringing(spacing) + self._close_dates.unresolved(spacing)
+
+    def _ringing(self, spacing: float) -> float:
+        """A no-jump density too narrow for the grid rings with the step at the box's faces. Exercise keeps peaks."""
+        basket, half_widths = self.basket, self.box[0]
+        if not basket.intensity or len(basket.times) == 1:
+            return 0.0
+        sizes, exposures = basket.bounding_terms()
+        at_faces = sizes @ np.exp(np.abs(exposures) * half_widths)
+        deviations, chances = basket.step_widths.T
+        undamped = chances @ np.exp(-0.5 * (math.pi * deviations / spacing) ** 2)
+        return float(undamped * at_faces @ (spacing / (math.pi * half_widths)))
 
     def _last_level(self) -> int | None:
         return 2 if self.settings.points else None

@@ -22,6 +22,8 @@ BOX_SHARE = 0.1  # of the tolerance, for paths that leave the box
 LOOSEST_BOX, TIGHTEST_BOX = 1e-3, 1e-14  # of the payoff's size
 GREEKS_BOX = 1e-8
 ROUNDING_ULPS = 50.0
+LARGEST_EXPONENT = 200.0  # of a price anywhere in the box
+TOO_WIDE = "the payoff spans too many digits"
 KINK_ERROR = 0.15  # the most that a blurred kink is off at one point, in its rise over a cell
 RESOLVED = 1.5  # the widest spacing that resolves a normal density, in its deviations
 BYTES_PER_POINT = 56
@@ -60,9 +62,12 @@ class OnGrids(Pricer[Aggregated]):
         loosest = GREEKS_BOX if self.task.wants_greeks else LOOSEST_BOX
         error = min(max(BOX_SHARE * self.task.tolerance, TIGHTEST_BOX * size), loosest * size)
         half_widths = self.basket.step(0.0, self.task.maturity).half_widths(sizes, exposures, error)
+        if not (np.abs(self.basket.axes) @ half_widths).max() < LARGEST_EXPONENT:
+            self.limit = TOO_WIDE
+            raise LevelUnavailableError
         # A transform's rounding goes by the mean size of the values, however unlikely the largest are.
         spans = np.maximum(np.abs(exposures) * half_widths, 1.0)
-        largest = float(sizes @ np.exp(np.minimum((spans - 1 - np.log(spans)).sum(axis=1), 200.0)))
+        largest = float(sizes @ np.exp(np.minimum((spans - 1 - np.log(spans)).sum(axis=1), LARGEST_EXPONENT)))
         rounding = ROUNDING_ULPS * EPSILON * largest * len(self.basket.times)
         return half_widths, error, rounding + size * self.task.market.correlation.error
 
@@ -98,17 +103,17 @@ class OnGrids(Pricer[Aggregated]):
     def estimates(self) -> Iterator[Estimate]:
         self._own = cache(lambda level: self._solve(self.basket, level))
         self.evaluations = 0
-        (_, outside, rounding), last = self.box, self._last_level()
+        last = self._last_level()
         for level in count():
             try:
-                value = float(self._own(level)[0])
+                (_, outside, rounding), value = self.box, float(self._own(level)[0])
             except LevelUnavailableError:
                 return
             self.level, error = level, self._error(level)
             if last is None or level >= last:
                 yield Estimate(value, error + outside + rounding, self.evaluations)
                 if last is not None or error + outside <= rounding:
-                    self.limit = "the grid is at the size asked for" if last else "the payoff spans too many digits"
+                    self.limit = "the grid is at the size asked for" if last else TOO_WIDE
                     return
 
     def value_at(self, task: Task[Any], level: int) -> float:

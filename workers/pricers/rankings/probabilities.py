@@ -18,6 +18,7 @@ from kernels.quadrature.adaptive import ROUGH, AdaptiveGrid, Resources
 from kernels.rankings.claims import Rainbow
 from kernels.rankings.formula import Expansion, Term
 from kernels.rankings.normals import Sensitivities
+from kernels.sampling.tally import Tally
 from workers.pricers.interface import LevelUnavailableError, Objection, Task
 from workers.pricers.rankings.pricer import RankingPricer
 from workers.pricers.rankings.problem import Problem
@@ -42,6 +43,7 @@ SOBOL_ORDER = 0.8
 GRID_POINTS = 300.0
 GRID_POWER = 0.1  # of 1 / accuracy in the points, for each dimension
 
+STEEP = 10.0  # the slope of one variable's limit in another
 AIM = 0.9  # of the tolerance
 BRIEF_PASS_SECONDS = 0.02  # a pass that takes longer follows a rough one
 PASS_FALL = 1e3  # of the allowance from one pass to the next
@@ -219,6 +221,10 @@ class FormulaOnSobol(TransformedFormula, Replicated):
     def integrand(self, task: Task[Any]) -> Integrand:
         genz = self.genz
         return Integrand(genz.on_cube, genz.dimensions, genz.cost, self.problem.size / self.problem.discount)
+
+    def error_of(self, tally: Tally) -> float:
+        """Under a nearly singular covariance, a thin sliver of the cube may hold values unlike any that were seen."""
+        return tally.error(self._own.payment, hides_jumps=self.genz.steepest > STEEP)
 
     def transformed(self) -> Iterator[Estimate]:
         for estimate in self.replicated():

@@ -24,8 +24,9 @@ MOST_STEPS, MOST_NODES = 2**21, 2**20
 MOST_GREEK_NODES = 2e8  # in one tree beyond the price's own; a Greek that needs more gets a warning
 BYTES_PER_STEP = 100
 SLOWEST_RATIO, FASTEST_RATIO = 0.5, 0.35  # of an extrapolated value's error, as the steps double
-# Shares of the most that waiting one step can cost. The first covers the boundary's uneven fall between nodes.
-JITTER, UNRESOLVED = 0.01, 1.0
+# Shares of the most that waiting one step can cost. The first covers the boundary's uneven fall between nodes;
+# on curves it starts afresh at each pillar, as it does at maturity.
+JITTER, JITTER_ON_CURVES, UNRESOLVED = 0.01, 0.03, 1.0
 RESOLVED_DRIFT = 0.1  # nodes a step
 RESOLVED_NODES = 1.7  # between two dates' kinks
 ROUNDING_ULPS = 2.0
@@ -91,6 +92,7 @@ class BinomialTree(Pricer[Vanilla], Rippled):
         task, layout = self.task, self.layout
         waiting = yearly_cost_of_waiting(task) * float((np.diff(layout.knots) / layout.counts).max())
         drift = float(np.abs(np.diff(task.market.carry(layout.knots)) / layout.counts).max()) / layout.spacing
+        jitter = JITTER if task.market.is_flat(task.maturity) else JITTER_ON_CURVES
         size, close, limits, evaluations = size_of(task), close_dates(task), [], 0
         try:
             for level in count():
@@ -100,7 +102,7 @@ class BinomialTree(Pricer[Vanilla], Rippled):
                 # With the boundary a few nodes from the spot, trees agree with each other and are all wrong.
                 is_unresolved = self._own[level].is_near_boundary or drift / 2 ** (level / 2) > RESOLVED_DRIFT
                 error = error_from_differences(limits, SLOWEST_RATIO, FASTEST_RATIO) if level > 2 else math.inf
-                error += (UNRESOLVED if is_unresolved else JITTER) * waiting / 2 ** (level + 1)
+                error += (UNRESOLVED if is_unresolved else jitter) * waiting / 2 ** (level + 1)
                 error += close.unresolved(RESOLVED_NODES * layout.lattice(level).spacing / math.sqrt(layout.variance))
                 self.level = level
                 self.details.update(steps=2 * steps, nodes=lattice.below + lattice.above + 1)
