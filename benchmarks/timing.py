@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from schemas.request import read_request
@@ -52,6 +53,16 @@ def fastest(work: Callable[[], object]) -> tuple[float, object]:
         answer = work()
         times.append(time.perf_counter() - started)
     return min(times), answer
+
+
+def on_two_threads(work: str, request: dict, rounds: int) -> tuple[Row, object]:
+    """The best times on two threads and on one, taken in turns, and the result."""
+    price(request | {"tolerance": 1})  # compiles
+    runs = [[fastest(partial(price, request, threads=count)) for count in (2, 1)] for _ in range(rounds)]
+    two, one = (min(seconds for seconds, _ in timings) for timings in zip(*runs, strict=True))
+    result = runs[0][0][1]
+    assert result.converged, result
+    return Row(f"{work}, two threads", "one thread", two, one, 1.7, f"bound {result.error:.1e}"), result
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:

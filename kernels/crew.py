@@ -21,7 +21,7 @@ class Crew(NamedTuple):
 
     def map(self, work: Callable[[Batch], Done], batches: Sequence[Batch]) -> list[Done]:
         """The results in order. `work` draws no random numbers, so they do not depend on the threads."""
-        if self.threads == 1 or len(batches) == 1:
+        if self.threads == 1 or len(batches) <= 1:
             return [self._passed(work(batch)) for batch in batches]
         with thread_pool(self.threads) as pool:
             try:

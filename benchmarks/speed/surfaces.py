@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Row, fastest, peak_megabytes
+from benchmarks.timing import Row, fastest, on_two_threads, peak_megabytes
 from kernels.crew import Crew
 from schemas.surface_request import read_surface_request
 from tests.references import case, changed
@@ -63,12 +63,9 @@ def cells():
 def threads():
     known = case("early_exercise", "bermudan-max-call-5-spot-100")
     request = known["request"] | {"method": "dynamic_programming", "tolerance": 0.02, "max_seconds": 600}
-    price(request | {"tolerance": 1})
-    (shared, result), (alone, _) = (fastest(partial(price, request, threads=count)) for count in (2, 1))
-    assert result.converged and abs(result.price - known["price"]) <= result.error + known["uncertainty"], result
-    yield Row(
-        "a five-asset Bermudan max-call on 2 threads", "1 thread", shared, alone, 1.7, f"bound {result.error:.1e}"
-    )
+    row, result = on_two_threads("a five-asset Bermudan max-call", request, rounds=3)
+    assert abs(result.price - known["price"]) <= result.error + known["uncertainty"], result
+    yield row
 
 
 def rows():

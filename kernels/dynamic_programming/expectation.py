@@ -1,6 +1,7 @@
 """The integral in (1), from many states at once, by whichever rule suits the noise."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from kernels.dynamic_programming.problem import Branch, Integrand, noises_of
 from kernels.sampling.confidence import half_width
 
 LINE_BATCH = 256  # states
-LATTICE_BATCH = 2**13  # pairs of nodes: few enough to stay in the cache, and enough that threads seldom meet
+LATTICE_BATCH = 2**14  # pairs of nodes: few enough to stay in the cache, and enough that threads seldom meet
 REPLICATES = 16
 HALF_WIDTH_PER_DEVIATION = half_width(np.arange(REPLICATES) / np.arange(REPLICATES).std(ddof=1))
 RARITY_POWER = 2 / 3  # a branch's nodes go as this power of its probability
@@ -48,23 +49,30 @@ class Quadrature:
         return Expected(*(found[:2] * [branch.probability for branch in branches]).sum(axis=1))
 
     def unbiased(self, branches: list[Branch], integrand: Integrand, states: Floats) -> Floats:
-        return np.sum([branch.probability * self._on_lattices(branch, integrand, states) for branch in branches], 0)
+        return self._replicates(branches, integrand, states, 1)[0]
 
-    def _on_lattices(self, branch: Branch, integrand: Integrand, states: Floats) -> Floats:
+    def _replicates(self, branches: list[Branch], integrand: Integrand, states: Floats, copies: int) -> Floats:
+        """(copies, points), each on its own shifts."""
+        terms = [branch.probability * self._on_lattices(branch, integrand, states, copies) for branch in branches]
+        return np.sum(terms, axis=0)
+
+    def _on_lattices(self, branch: Branch, integrand: Integrand, states: Floats, copies: int) -> Floats:
         size = max(self.size >> int(-math.log2(branch.probability.max()) * RARITY_POWER), 1)
         batch, count = max(LATTICE_BATCH // size, 1), states.shape[1]
-        shifts = self.generator.random((count, branch.noises))
-        self.evaluations += count * (2 * size + 1)
+        all_shifts = self.generator.random((copies, count, branch.noises))
+        self.evaluations += copies * count * (2 * size + 1)
 
-        def integrate(first: int) -> Floats:
+        def integrate(piece: tuple[Floats, int]) -> Floats:
+            shifts, first = piece
             some = slice(first, first + batch)
             return on_lattice(branch, integrand, states[:, some], first, shifts[some], size)
 
-        return np.concatenate(self.crew.map(integrate, range(0, count, batch)))
+        pieces = list(product(all_shifts, range(0, count, batch)))
+        return np.concatenate(self.crew.map(integrate, pieces)).reshape(copies, count)
 
     def bounded(self, branches: list[Branch], integrand: Integrand, states: Floats) -> Expected:
         """With an error over several noises too: the spread of independent shifts, at 99.9 % confidence."""
         if noises_of(branches) == 1:
             return self(branches, integrand, states)
-        replicates = np.array([self.unbiased(branches, integrand, states) for _ in range(REPLICATES)])
+        replicates = self._replicates(branches, integrand, states, REPLICATES)
         return Expected(replicates.mean(axis=0), HALF_WIDTH_PER_DEVIATION * replicates.std(axis=0, ddof=1))

@@ -24,6 +24,7 @@ LIGHTEST = 1e-3  # a point's say in the regression, as a share of the heaviest o
 OVERSHOOT = 0.5  # of the range of a cell's values, on each side
 LOOKED_AT = 16  # times a cell's fitted points, in looking for those that the fit says least about
 WORST_SHARE = 0.2  # cells with this share of the largest error are split in the same round
+WORTH_THREADS = 50  # terms; a smaller regression is mostly Python
 STUCK_SHARE = 0.7  # of the error in cells too small to split, at which splitting the others is not worth it
 
 
@@ -176,20 +177,18 @@ def fit(
     may_have_gaps = variables > 1 or np.unique(points[0, :most]).size < most  # on a line, only atoms leave any
     cells: list[_Cell] = []
     fresh = [_Cell(0, 0, np.arange(count), points, most)]
+    crew = crew if terms >= WORTH_THREADS else Crew(crew.checkpoint)
     while fresh:
-        for cell in fresh if may_have_gaps else ():
-            cell.fill_gaps(points, degree)
+        crew.map(lambda cell: cell.fill_gaps(points, degree), fresh if may_have_gaps else [])
         wanted = np.concatenate([cell.sample for cell in fresh])
         if (wanted := wanted[np.isnan(known[0, wanted])]).size:
             known[:, wanted] = target(cloud.states[:, wanted])
-        for cell in fresh:
-            crew.checkpoint()
-            cell.regress(points, cloud.weights, known, degree)
+        crew.map(lambda cell: cell.regress(points, cloud.weights, known, degree), fresh)
         cells, fresh = cells + fresh, []
         while not fresh and (worst := _worst(cells, budget, 2 * basis.fewest_per_term * terms)):
-            for cell in worst:
-                crew.checkpoint()
-                if cut := cell.best_cut(cloud, points, planes, degree):
+            cuts = crew.map(lambda cell: cell.best_cut(cloud, points, planes, degree), worst)
+            for cell, cut in zip(worst, cuts, strict=True):
+                if cut:
                     cells.remove(cell)
                     fresh += tree.split(cell, cut, most)
                 cell.room = 0

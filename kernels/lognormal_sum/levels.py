@@ -15,29 +15,44 @@ MANY_FACTORS = 30  # from here on, it pays to skip those that no point of a batc
 
 
 @kernel
-def _exponentiate(values: Floats, less: Floats) -> None:
+def _with_marks(points: Floats, out: Floats) -> None:
+    """(points, factors) -> (2 factors, points): the coordinates, then 1 for each that is refined."""
+    factors = points.shape[1]
+    for j in range(factors):
+        coordinates, marks = out[j], out[factors + j]
+        for p in range(coordinates.size):
+            coordinates[p] = points[p, j]
+        for p in range(coordinates.size):
+            marks[p] = 1.0 if coordinates[p] != 0 else 0.0
+
+
+@kernel
+def _exponentiate(values: Floats) -> None:
     for p in range(values.size):
-        values[p] = exp(values[p] - less[p])
+        values[p] = exp(values[p])
 
 
 class Levels:
     """exp(C z - |C|^2 / 2), for loadings C (terms, factors)."""
 
     def __init__(self, loadings: Floats) -> None:
-        is_large = loadings.shape[1] >= MANY_FACTORS
-        self.loadings = np.asfortranarray(loadings) if is_large else loadings
-        self.half_squares = 0.5 * np.square(self.loadings)
+        self._factors = loadings.shape[1]
+        self.half_squares = 0.5 * np.square(loadings)
+        self._both = np.asfortranarray(np.concatenate([loadings, -self.half_squares], axis=1))
+
+    def _exponents(self, points: Floats) -> Floats:
+        both = self._both
+        if self._factors >= MANY_FACTORS:
+            if (refined := points != 0).all():
+                return both[:, : self._factors] @ points.T - self.half_squares.sum(axis=1, keepdims=True)
+            used = np.flatnonzero(refined.any(axis=0))
+            both, points = both[:, np.append(used, used + self._factors)], points[:, used]
+        marked = np.empty((2 * points.shape[1], len(points)))
+        _with_marks(np.ascontiguousarray(points), marked)
+        return both @ marked
 
     def __call__(self, points: Floats) -> Floats:
         """(points, factors) -> (terms, points)"""
-        loadings, half_squares, refined = self.loadings, self.half_squares, points != 0
-        if loadings.shape[1] >= MANY_FACTORS:
-            if refined.all():
-                exponents = loadings @ points.T - half_squares.sum(axis=1, keepdims=True)
-                return np.exp(exponents, out=exponents)
-            used = np.flatnonzero(refined.any(axis=0))
-            loadings, half_squares = loadings[:, used], half_squares[:, used]
-            points, refined = points[:, used], refined[:, used]
-        levels = loadings @ points.T
-        _exponentiate(levels.reshape(-1), (half_squares @ refined.astype(np.float64).T).reshape(-1))
+        levels = np.ascontiguousarray(self._exponents(points))
+        _exponentiate(levels.reshape(-1))
         return levels

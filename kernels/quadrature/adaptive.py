@@ -22,8 +22,8 @@ from kernels.quadrature.rules import Differences
 
 THRESHOLD_FALL = 3.0  # of the priority threshold, from one round to the next
 ROUND_GROWTH = 0.25  # at most this share of the points so far is added by priority in one round
-BATCH_COST = 2**15  # terms evaluated in one call: large enough to hide Python, small enough for the cache
-BATCHES_PER_STEP = 64  # between two chances to stop
+BATCH_COST = 2**16  # terms evaluated in one call: large enough to hide Python, small enough for the cache
+BATCHES_PER_STEP = 32  # between two chances to stop
 NEGLIGIBLE_PRIORITY = 1e-9  # of the rounding in one value
 FIRST_CAPACITY = 2**10
 ENLARGEMENT = 4  # of an array that has filled up

@@ -23,6 +23,12 @@ def floor_of(task: Task[Any]) -> float:
     return 0.0
 
 
+def has_ceiling(task: Task[Any]) -> bool:
+    """Without working it out, for most options."""
+    is_usual = isinstance(task.option, CallOrPut) and not isinstance(task.option, Lookback)
+    return (is_usual and task.aggregate != "geometric") or ceiling_of(task) < math.inf
+
+
 def ceiling_of(task: Task[Any]) -> float:
     """The most that the assets and the cash in the payoff can be worth; infinite where that is unknown."""
     option, market = task.option, task.market

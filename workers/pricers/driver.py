@@ -8,7 +8,7 @@ from kernels.estimate import Estimate, Refinement
 from schemas.options import Lookback
 from schemas.problem import RefusedError
 from schemas.result import Result
-from workers.pricers.bounds import ceiling_of, floor_of
+from workers.pricers.bounds import ceiling_of, floor_of, has_ceiling
 from workers.pricers.choice import Plan
 from workers.pricers.control import Control, OutOfTimeError
 from workers.pricers.greeks import compute_greeks
@@ -65,7 +65,7 @@ class _Race:
         self.share = 1 - GREEKS_SHARE if plan.request.greeks else 1.0
         self.budget = self.share * plan.request.max_seconds
         self.attempts: list[Attempt] = []
-        self.first_error = math.inf
+        self.floor, self.first_error = floor_of(self.task), math.inf
         self.is_out_of_time = False
 
     def best(self) -> Attempt:
@@ -94,13 +94,13 @@ class _Race:
             self.is_out_of_time = True
 
     def _has_an_answer(self) -> bool:
-        return self.first_error < math.inf or ceiling_of(self.task) < math.inf
+        return self.first_error < math.inf or has_ceiling(self.task)
 
     def _note_progress(self, estimate: Estimate) -> None:
         """The share of the budget spent or of the digits gained, whichever is further along."""
         done = self.control.elapsed() / self.budget
         if estimate.error < math.inf:
-            self.control.estimate = estimate.within(floor_of(self.task), math.inf)
+            self.control.estimate = estimate.within(self.floor, math.inf)
             if self.first_error == math.inf:
                 self.first_error = estimate.error
             digits = math.log(self.first_error) - math.log(self.task.tolerance)
@@ -114,7 +114,7 @@ def drive(plan: Plan, control: Control) -> Result:
     race.run()
     best = race.best()
     pricer, estimate = best.pricer, best.estimate
-    estimate = estimate.within(floor_of(task), math.inf if estimate.error <= task.tolerance else ceiling_of(task))
+    estimate = estimate.within(race.floor, math.inf if estimate.error <= task.tolerance else ceiling_of(task))
     if not math.isfinite(estimate.error):
         raise RefusedError("model", f"{pricer.method} finds no finite price: {pricer.limit or 'the numbers overflow'}")
 

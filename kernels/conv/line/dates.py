@@ -68,10 +68,10 @@ def _best_run(gains: Floats, cells: int, after: int) -> tuple[int, int]:
     Taking the best sum (Kadane's method) ignores ripples, and the taper ignores those at the ends.
     """
     best = total = 0.0
-    first, last, begun = 0, -1, after + 1
+    first, last, begun, scale = 0, -1, after + 1, 4.0 / (cells * cells)
     for m in range(after + 1, cells):
-        taper = 4.0 * m * (cells - m) / (cells * cells)
-        total += gains[m] * taper * taper * taper
+        taper = scale * (m * (cells - m))
+        total += gains[m] * (taper * taper * taper)
         if not total > 0:
             total, begun = 0.0, m + 1
         elif total >= best:
