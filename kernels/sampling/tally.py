@@ -44,8 +44,8 @@ class Tally:
     def error(self, payment: float, *, hides_jumps: bool = False) -> float:
         """Smoothing makes all values differ, so those that carry the variance are counted by the kurtosis.
 
-        `hides_jumps`: however many values differ, a jump may be missed. On very even points, only the few beside
-        it vary between replicates, and those may well all fall on one side of it.
+        `hides_jumps`: however many values differ, a rare jump may be missed. The rest of the payment may be what
+        varies; and on very even points, the few beside a jump may well all fall on one side of it.
         """
         second, fourth = self._totals[:, :2].sum(axis=0).tolist()
         is_telling = fourth and not hides_jumps and self.typical_surprise > SLIGHT_SURPRISE * payment

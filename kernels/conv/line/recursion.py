@@ -11,7 +11,7 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.conv.line.dates import CAP, HOLD, KNOCK, Dates, step_back
 from kernels.conv.line.drops import Drop, after_drops, floor_with_drops
-from kernels.conv.line.series import add_piece, evaluate, grid_of, resample, zero_series
+from kernels.conv.line.series import LARGEST_EXPONENT, add_piece, evaluate, grid_of, resample, zero_series
 from kernels.conv.line.walk import FREQUENCY_RATIO, Walk
 from kernels.estimate import EPSILON
 
@@ -23,6 +23,7 @@ VARIATION = 6.0
 SLOPE_VARIATION = 3.0
 ROUNDING_ULPS = 8.0
 FILTER_ORDER, FILTER_DEPTH = 8, 36.0
+NEAR_CELLS = 0.75  # a jump further than this from a spike shows in the differences between grids
 NO_RULE = np.array([[-math.inf], [math.inf], [0.0], [0.0]])
 
 
@@ -113,15 +114,42 @@ class Recursion:
         tails = self.walk.tails(lowest, *self._distinct_steps, power)[:: round(1 / math.log2(FREQUENCY_RATIO))]
         return 2 / math.pi * variation * self._largest_on(domain) * tails
 
+    @cached_property
+    def _edges(self) -> Floats:
+        """(5, edges) where a value may jump: the place, the largest jump, and the years, variance and shift to it."""
+        if self.is_convex:
+            return np.empty((5, 0))
+        dates, knocks = self.dates, np.flatnonzero(self.dates.rule == KNOCK)
+        since_today = np.cumsum([dates.years[::-1], dates.variance[::-1], dates.shift[::-1]], axis=1)[:, ::-1]
+        paid = [
+            (end, abs(piece.constant + piece.growing * math.exp(min(end, LARGEST_EXPONENT))))
+            for piece in self.payoff
+            for end in piece[:2]
+        ]
+        places = np.concatenate([dates.low[knocks], dates.high[knocks], [end for end, _ in paid]])
+        sizes = np.append(np.full(2 * knocks.size, self.largest), [size for _, size in paid])
+        steps = np.concatenate([knocks + 1, knocks + 1, np.zeros(len(paid), int)])
+        return np.vstack([places, sizes, np.pad(since_today, ((0, 0), (0, 1)))[:, steps]])
+
+    def straddled(self, domain: Domain, terms: int) -> float:
+        """Soon after today, or with little diffusion, much of the walk's law is a spike narrower than a cell.
+
+        Every grid puts half of it on each side of a jump within that cell, so grids agree and are all wrong.
+        The characteristic function at the highest frequency gives the spike's mass, and its phase the place.
+        """
+        places, sizes, years, variances, shifts = self._edges
+        u = math.pi * terms / domain.width
+        exponent = complex(self.walk.exponent(np.array([1j * u]))[0])
+        masses = np.exp(years * exponent.real - 0.5 * variances * u * u)
+        is_near = np.abs((places - shifts) * u - years * exponent.imag) < NEAR_CELLS * math.pi
+        return 0.5 * float((masses * sizes)[is_near].max(initial=0.0))
+
     def rounding(self, domain: Domain, terms: int) -> float:
         """Of the sums, and of where a payment jumps: that counts when the domain is tiny."""
-        dates = self.dates
-        edges = np.concatenate(
-            [dates.low[dates.rule == KNOCK], dates.high[dates.rule == KNOCK], *(p[:2] for p in self.payoff)]
-        )
-        jumps = not self.is_convex and bool(((edges > domain.start) & (edges < domain.start + domain.width)).any())
-        placing = min(terms, FEWEST_TERMS * math.sqrt(dates.years.size)) / domain.width if jumps else 0.0
-        return ROUNDING_ULPS * EPSILON * self._largest_on(domain) * (dates.years.size + math.log2(terms) + placing)
+        places, count = self._edges[0], self.dates.years.size
+        jumps = bool(((places > domain.start) & (places < domain.start + domain.width)).any())
+        placing = min(terms, FEWEST_TERMS * math.sqrt(count)) / domain.width if jumps else 0.0
+        return ROUNDING_ULPS * EPSILON * self._largest_on(domain) * (count + math.log2(terms) + placing)
 
     def value(self, domain: Domain, terms: int, *, filtered: bool, checkpoint: Callable[[], None]) -> Floats:
         """At x = 0, with two derivatives."""

@@ -36,6 +36,13 @@ def _intrinsic(task: Task[Any]) -> float:
     return payoffs.struck_payoff(task.option, payoffs.underlying_of(task.option, np.array(task.market.spots))).item()
 
 
+def _usual_cost_of_waiting(task: Task[Any]) -> float:
+    """Until maturity, for a payoff that is not convex, where it has no bound: the interest and the yields at stake."""
+    _, _, rates, yields = task.market.forward_rates(task.maturity)
+    size = abs(payoffs.underlying_of(task.option, np.array(task.market.spots)).item())
+    return task.maturity * float(abs(task.option.strike) * np.abs(rates).max() + size * np.abs(yields).max())
+
+
 class Extrapolated(Pricer[Any]):
     method = "conv"
     exercises = ("american",)
@@ -96,7 +103,8 @@ class Extrapolated(Pricer[Any]):
         self.never_early = waiting == 0
         is_uneven = not task.market.is_flat(task.maturity) or bool(task.market.dividends(task.maturity))
         may_extrapolate = self._has_every_pillar(task) or waiting == math.inf
-        may_be_brief = waiting < math.inf and (is_uneven or may_exercise_in_a_band(task))
+        may_be_brief = is_uneven or may_exercise_in_a_band(task)
+        window = UNSEEN_WINDOW * (waiting if waiting < math.inf else _usual_cost_of_waiting(task) / self.fewest_dates)
         values: list[float] = []
         limits: list[float] = []
         try:
@@ -110,7 +118,7 @@ class Extrapolated(Pricer[Any]):
                     limits.append(float(self.weights @ values[-3:]))
                     error = self._extrapolation_error(values, limits, orders[0])
                     if may_be_brief and not shows_order(values, 2, orders[0], ORDER_LEEWAY):
-                        error += UNSEEN_WINDOW * waiting / 2**rung
+                        error += window / 2**rung
                     if low == intrinsic:  # no Bermudan has yet shown that waiting pays
                         error = max(error, limits[-1] - intrinsic)
                     if error < estimate.error:

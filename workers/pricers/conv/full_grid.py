@@ -43,7 +43,7 @@ ORDERS_OF_ONE_KINK, ORDERS_OF_CORNERS = (2.5, 5.0), (2.5, 3.3)
 ORDERS_OF_ONE_STEP, ORDERS_OF_DIGITAL_CORNERS = (2.0, 4.0), (1.0, 2.3)
 ORDERS_UNRESOLVED = (1.0, 2.0)
 # Where an asset, or a mixture of them, is nearly still, some kinks of a max or a min lie side by side.
-WIDEST_PER_STILLNESS = 3.0  # the spacing that tells them apart
+WIDEST_PER_STILLNESS = 1.5  # the spacing that tells them apart
 NEIGHBOURHOOD = 0.15  # in deviations of one step
 
 
@@ -92,7 +92,13 @@ class FullGrid(OnGrids):
         # The gradient is noisy on the coarsest grids, so its changes are forgotten sooner than the value's.
         nearby = self._changes(level, NEIGHBOURHOOD / math.sqrt(len(basket.times)))[-2:]
         errors = (error_from_changes(changes, slowest, fastest) for changes in (nearby, self._changes(level, 0.0)))
-        return max(errors) + self._unseen(spacing) + self._ringing(spacing) + self._close_dates.unresolved(spacing)
+        hidden = self._unseen(spacing) + self._ringing(spacing) + self._close_dates.unresolved(spacing)
+        return max(errors) + hidden + self._compounded_blur(spacing)
+
+    def _compounded_blur(self, spacing: float) -> float:
+        """On a forced grid too coarse for one step, each date blurs a kink that the step has not smoothed."""
+        steps = math.sqrt(len(self.basket.times))
+        return steps * self._kink_error(spacing) if steps > 1 and spacing * steps > COARSEST_SPACING else 0.0
 
     def _ringing(self, spacing: float) -> float:
         """A no-jump density too narrow for the grid rings with the step at the box's faces. Exercise keeps peaks."""

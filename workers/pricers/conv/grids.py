@@ -96,9 +96,13 @@ class OnGrids(Pricer[Aggregated]):
         deviation, chance = self.basket.narrowest
         if not self.basket.intensity or spacing <= RESOLVED * deviation:
             return 0.0
+        return chance * self._kink_error(spacing)
+
+    def _kink_error(self, spacing: float) -> float:
+        """The most that blurring moves the payoff at one point."""
         payoff = self.basket.payoff(self.task.maturity)
         slope = float(np.abs(payoff.terms) @ np.linalg.norm(payoff.exposures, axis=1))
-        return chance * (abs(payoff.cash) + KINK_ERROR * abs(payoff.gearing) * slope * spacing)
+        return abs(payoff.cash) + KINK_ERROR * abs(payoff.gearing) * slope * spacing
 
     def estimates(self) -> Iterator[Estimate]:
         self._own = cache(lambda level: self._solve(self.basket, level))

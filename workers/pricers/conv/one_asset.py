@@ -140,6 +140,8 @@ class OneAssetDates(Pricer[CallOrPut]):
             observed = error_from_differences(values, SLOWEST_RATIO, FASTEST_RATIO)
             # Resampling at a dividend has no proven bound.
             series = observed if is_filtered or self.has_dividends else min(proven, observed)
+            if is_filtered:
+                series += sum(r.straddled(domain, terms) for r, domain in zip(self.recursions, domains, strict=True))
             if may_exercise_in_a_band(self.task):  # which a coarse grid can step over
                 series = max(series, observed)
             rounding = sum(r.rounding(domain, terms) for r, domain in zip(self.recursions, domains, strict=True))

@@ -1,5 +1,6 @@
 """What all sampling pricers share: replicates as parts, doubled until their spread is small enough."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -111,7 +112,7 @@ class Sampler(Pricer[Priced]):
         if roughness is not None and roughness < SMOOTH_BELOW:
             return tally.error(min(payment, HIDDEN_IN_SMOOTH * tally.typical_surprise))
         in_strata = roughness is not None and self.sequence != "random" and self._own.dimensions <= FEW_DIMENSIONS
-        return tally.error(payment, hides_jumps=in_strata)
+        return tally.error(payment, hides_jumps=in_strata or roughness == math.inf)
 
     def estimate_of(self, means: Floats, error: float, points: int) -> Estimate:
         value, missed = float(means[0]), abs(float(means[1])) if self.has_witness else 0.0
