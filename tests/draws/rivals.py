@@ -1,6 +1,6 @@
-"""Awkward requests, where no formula is known: the truth is a far tighter run of another method."""
+"""Awkward and extreme requests, where no formula is known: the truth is a far tighter run of another method."""
 
-from tests.draws import Draw, awkward, log_uniform, pick
+from tests.draws import Draw, awkward, extremes, log_uniform, pick
 from tests.markets import methods_of
 from workers.pricers import price
 
@@ -23,7 +23,7 @@ TIGHTER = 1e-3
 
 def _against_a_rival(kind, rng):
     while True:
-        request = kind(rng)
+        request = extremes.pushed(rng, kind(rng))
         methods = sorted(methods_of(request), key=list(FINEST).index)
         if len(methods) > 1 and methods[0] in MAY_JUDGE:
             break

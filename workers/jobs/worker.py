@@ -1,6 +1,7 @@
 """A Celery worker: a pool of processes that take ids from some queues and hand them to their `Runner`."""
 
 import os
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -57,6 +58,8 @@ def run_worker(queue: str, processes: int) -> None:
     node = new_id()[:8]
     os.environ[ROLE_VARIABLE] = f"{queue} {node}"
     queues = [QUICK] if queue == QUICK else [QUICK, LONG, f"{LONG}.{code_version()}"]
+    with open(os.devnull, "w") as nowhere:  # Celery would print a farewell among the log's JSON lines
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
     celery.Worker(
         hostname=f"{queue}@{node}",
         queues=[QUEUE_PREFIX + name for name in queues],
