@@ -24,6 +24,7 @@ PLAIN_SHARE = 0.2  # of the points follow the weight itself, so that an atom in 
 POINTS_PER_BOX = 24
 DEEPEST = 48
 IRRATIONALS = np.sqrt([5.0, 2.0, 3.0, 7.0, 11.0, 13.0]) / 2  # their multiples spread evenly, modulo 1
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 PROBES = 256
 LIKELY = (0.005, 0.995)
 QUANTILE_POINTS = 2048
@@ -54,7 +55,7 @@ class Region(NamedTuple):
 
 
 class Cloud(NamedTuple):
-    """psi at one date, in random order."""
+    """psi at one date, shuffled."""
 
     states: Floats  # (variables, points)
     weights: Floats  # (points,), adding up to 1
@@ -147,6 +148,19 @@ def _step(
     return advance(branches, states, chosen, noise), ratios
 
 
+def _shuffling(states: Floats, generator: np.random.Generator) -> Integers:
+    """An order in which the first few points of any cell are a fair sample of it.
+
+    On a line those are very few, and a random order would leave gaps wide enough to hide a kink.
+    """
+    variables, count = states.shape
+    if variables > 1:
+        return generator.permutation(count)
+    order = np.empty(count, dtype=np.int64)
+    order[np.argsort((GOLDEN_RATIO * np.arange(count) + generator.random()) % 1)] = np.argsort(states[0])
+    return order
+
+
 def _looks_lognormal(states: Floats, weights: Floats) -> Flags:
     low, high, mean = states.min(axis=1), states.max(axis=1), states @ weights
     return (low > 0) & (high > SKEWED_FROM * low) & (high - mean > mean - low)
@@ -163,7 +177,7 @@ def sweep_forward(problem: Problem, starts: Floats, generator: np.random.Generat
         share = max(math.sqrt(1 - problem.times[date - 1] / problem.times[date]), LEAST_WIDENING)
         spread = math.sqrt(1 + share * (SPREAD[max(variables, noises_of(branches)) - 1] ** 2 - 1))
         states, ratios = _step(branches, states, spread, generator)
-        shuffled = generator.permutation(count)
+        shuffled = _shuffling(states, generator)
         states, weights = states[:, shuffled], (weights * ratios / (weights @ ratios))[shuffled]
         cloud = Cloud(states, weights, problem.chart or Chart.of(_looks_lognormal(states, weights)))
         yield cloud
