@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 from schemas.request import read_request
@@ -13,7 +14,8 @@ from workers.pricers import price
 from workers.pricers.choice import plan
 from workers.pricers.warm_up import compile_all
 
-MOST_SECONDS = 1.0  # of repeats, for one timing
+ROUNDS = 4
+MOST_SECONDS = 0.7  # of repeats, for one timing
 MOST_REPEATS = 200
 GROWN_SECONDS = 10
 
@@ -55,12 +57,15 @@ def fastest(work: Callable[[], object]) -> tuple[float, object]:
     return min(times), answer
 
 
-def on_two_threads(work: str, request: dict, rounds: int) -> tuple[Row, object]:
-    """The best times on two threads and on one, taken in turns, and the result."""
+def in_turns(*works: Callable[[], object]) -> list[tuple[float, object]]:
+    """`fastest` of each, in turns: a shared machine has slow spells, and one must not fall on a single side."""
+    timings = [[fastest(work) for work in works] for _ in range(ROUNDS)]
+    return [min(own, key=itemgetter(0)) for own in zip(*timings, strict=True)]
+
+
+def on_two_threads(work: str, request: dict) -> tuple[Row, object]:
     price(request | {"tolerance": 1})  # compiles
-    runs = [[fastest(partial(price, request, threads=count)) for count in (2, 1)] for _ in range(rounds)]
-    two, one = (min(seconds for seconds, _ in timings) for timings in zip(*runs, strict=True))
-    result = runs[0][0][1]
+    (two, result), (one, _) = in_turns(*(partial(price, request, threads=count) for count in (2, 1)))
     assert result.converged, result
     return Row(f"{work}, two threads", "one thread", two, one, 1.7, f"bound {result.error:.1e}"), result
 
@@ -78,9 +83,8 @@ def against_reference(name: str, peer: str, peers_price: Callable[[dict], float]
     known = case("benchmark", name)
     request, truth = known["request"], known["price"]
     price(request)  # compiles
-    ours, result = fastest(lambda: price(request))
+    (ours, result), (theirs, their_price) = in_turns(lambda: price(request), lambda: peers_price(request))
     assert result.converged and abs(result.price - truth) <= result.error + known["uncertainty"], result
-    theirs, their_price = fastest(lambda: peers_price(request))
     note = f"bound {result.error:.1e}, peer off by {abs(their_price - truth):.1e}"
     return Row(
         f"`{name}`", peer, ours, theirs, target, note, peak_megabytes(lambda: price(request)), growth(request, ours)

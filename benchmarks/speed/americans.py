@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks import quantlib
-from benchmarks.timing import Row, fastest, peak_megabytes
+from benchmarks.timing import Row, fastest, in_turns, peak_megabytes
 from workers.pricers import price
 from workers.pricers.exercise_boundary.arrays import price_americans
 
@@ -52,7 +52,6 @@ def rows():
     requests = [request_for(*put) for put in inputs.T.tolist()]
     truths = peer(requests, REFERENCE)()
     scheme = next(scheme for scheme in SCHEMES if np.abs(peer(requests, scheme)() - truths).max() <= TOLERANCE)
-    theirs, their_prices = fastest(peer(requests, scheme))
 
     def as_arrays(times=1):
         spots, *others = np.tile(inputs, times)
@@ -64,7 +63,7 @@ def rows():
     works = {"as arrays": as_arrays, "as whole requests": one_by_one}
     for name, work in works.items():
         work()  # compiles
-        ours, (prices, errors) = fastest(work)
+        (ours, (prices, errors)), (theirs, their_prices) = in_turns(work, peer(requests, scheme))
         assert errors.max() <= TOLERANCE and (np.abs(prices - truths) <= errors + 1e-6).all()
         note = f"off by {np.abs(prices - truths).max():.1e}, peer by {np.abs(their_prices - truths).max():.1e}"
         memory, growth = peak_megabytes(work), f"{fastest(partial(work, 10))[0] / ours:.3g}×"

@@ -22,7 +22,7 @@ def threads():
     request = changed(case("asian", "asian-basket-3-by-12-a")["request"], "option", fixings=52, weights=[0.2] * 5)
     market = {"spot": [100] * 5, "volatility": [0.2, 0.25, 0.3, 0.35, 0.4], "correlation": 0.5, "dividend_yield": 0}
     request = changed(request, "model", **market) | {"method": "sparse_grid", "tolerance": 5e-6}
-    return on_two_threads("Asian on 5 assets, 52 fixings", request, rounds=4)[0]
+    return on_two_threads("Asian on 5 assets, 52 fixings", request)[0]
 
 
 def rows():

@@ -11,7 +11,7 @@ import QuantLib as ql
 
 from benchmarks import quantlib
 from benchmarks.speed.europeans import random_vanillas
-from benchmarks.timing import Row, fastest, warm_service
+from benchmarks.timing import Row, fastest, in_turns, warm_service
 
 ROWS = 100_000
 
@@ -59,12 +59,13 @@ def rows():
     small, large = (rows.write_csv().encode() for rows in (table, book(10 * ROWS)))
     with tempfile.TemporaryDirectory() as folder, warm_service(folder) as service:
         round_trip(service.client, small)
-        ours, result = fastest(lambda: round_trip(service.client, small))
+        (ours, result), (theirs, peers) = in_turns(
+            lambda: round_trip(service.client, small), lambda: with_quantlib(table)
+        )
         with largest_process(service) as peak:
             longer, priced = min(fastest(lambda: round_trip(service.client, large)) for _ in range(2))
     assert priced.count(b"\n") == 10 * ROWS + 1
     growth = longer / ours
-    theirs, peers = fastest(lambda: with_quantlib(table))
     gap = np.abs(pl.read_csv(result)["price"].to_numpy() - peers).max()
     work, note = "100,000 Europeans as CSV, upload to download", f"the two differ by {gap:.1e}"
     yield Row(

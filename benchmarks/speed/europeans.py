@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.timing import Row, fastest, peak_megabytes
+from benchmarks.timing import Row, fastest, in_turns, peak_megabytes
 from kernels.closed_form.many import Vanillas, european_prices
 
 OPTIONS = 1_000_000
@@ -25,8 +25,7 @@ def with_numpy(sign, spot, strike, maturity, rate, dividend_yield, volatility):
 def rows():
     options = random_vanillas(OPTIONS)
     european_prices(options)  # compiles
-    ours, (prices, errors) = fastest(lambda: european_prices(options))
-    theirs, peers = fastest(lambda: with_numpy(*options))
+    (ours, (prices, errors)), (theirs, peers) = in_turns(lambda: european_prices(options), lambda: with_numpy(*options))
     note = f"bound {errors.max():.1e}, the two differ by {np.abs(prices - peers).max():.1e}"
     memory, more = peak_megabytes(lambda: european_prices(options)), random_vanillas(10 * OPTIONS)
     growth = f"{fastest(lambda: european_prices(more))[0] / ours:.3g}×"

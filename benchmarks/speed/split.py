@@ -8,7 +8,7 @@ from schemas.examples import example
 
 POINTS, PARTS = 256, 4
 REQUEST = example("geometric basket", method={"type": "conv", "variant": "split", "points": POINTS, "parts": PARTS})
-RUNS = 2
+RUNS = 4
 
 
 def through_the_service(workers):

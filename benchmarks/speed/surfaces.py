@@ -63,7 +63,7 @@ def cells():
 def threads():
     known = case("early_exercise", "bermudan-max-call-5-spot-100")
     request = known["request"] | {"method": "dynamic_programming", "tolerance": 0.02, "max_seconds": 600}
-    row, result = on_two_threads("a five-asset Bermudan max-call", request, rounds=3)
+    row, result = on_two_threads("a five-asset Bermudan max-call", request)
     assert abs(result.price - known["price"]) <= result.error + known["uncertainty"], result
     yield row
 
