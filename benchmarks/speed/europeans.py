@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.timing import Row, fastest, in_turns, peak_megabytes
+from benchmarks.timing import Row, in_turns, peak_megabytes
 from kernels.closed_form.many import Vanillas, european_prices
 
 OPTIONS = 1_000_000
@@ -28,5 +28,5 @@ def rows():
     (ours, (prices, errors)), (theirs, peers) = in_turns(lambda: european_prices(options), lambda: with_numpy(*options))
     note = f"bound {errors.max():.1e}, the two differ by {np.abs(prices - peers).max():.1e}"
     memory, more = peak_megabytes(lambda: european_prices(options)), random_vanillas(10 * OPTIONS)
-    growth = f"{fastest(lambda: european_prices(more))[0] / ours:.3g}×"
+    growth = f"{in_turns(lambda: european_prices(more))[0][0] / ours:.3g}×"
     yield Row("1,000,000 Europeans, kernel", "NumPy and `scipy.special.ndtr`", ours, theirs, 5, note, memory, growth)

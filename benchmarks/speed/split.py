@@ -22,7 +22,7 @@ def through_the_service(workers):
             request = REQUEST | {"max_seconds": 80, "tolerance": 1e-3 + run * 1e-9}  # new to the cache
             result = node.client.post("/v1/price", params={"wait": 80}, json=request).json()
             timings.append((time.perf_counter() - started, result))
-    return min(timings, key=lambda timing: timing[0])
+    return min(seconds for seconds, _ in timings), timings[0][1]
 
 
 def rows():

@@ -36,9 +36,12 @@ def _one_pass(source: Floats, target: Floats, twiddles: Floats) -> None:
     half, one = np.uint64(twiddles.shape[1]), np.uint64(1)
     real, imaginary, cosines, sines = source[0], source[1], twiddles[0], twiddles[1]
     new_real, new_imaginary = target[0], target[1]
+    # One loop for both parts takes twice as long: its two interleaved stores vectorise badly.
     for k in range(half):
         a, b, c, d = real[k], imaginary[k], real[k + half], imaginary[k + half]
         new_real[k + k], new_real[k + k + one] = a + c, (a - c) * cosines[k] - (b - d) * sines[k]
+    for k in range(half):
+        a, b, c, d = real[k], imaginary[k], real[k + half], imaginary[k + half]
         new_imaginary[k + k], new_imaginary[k + k + one] = b + d, (a - c) * sines[k] + (b - d) * cosines[k]
 
 
