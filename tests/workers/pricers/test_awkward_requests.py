@@ -116,3 +116,14 @@ def test_a_grid_too_wide_for_doubles_says_so():
     assert not result.converged and "too many digits" in result.warnings[0]
     truth = price({"option": option, "model": model, "tolerance": 1e-2})
     assert_covers(result, truth.price, truth.error)
+
+
+def test_a_forced_grid_too_coarse_for_its_dates():
+    """With no yield and no interest, the call is never exercised early."""
+    option = {"type": "basket", "right": "call", "strike": 100, "maturity": 0.018, "weights": [0.5, 0.23, 0.27]}
+    model = {"type": "black_scholes", "spot": [100] * 3, "loadings": [[0.324], [-0.167], [-0.163]]}
+    truth = price({"option": option, "model": model})
+    option |= {"exercise": "bermudan", "exercise_dates": 31}
+    result = price({"option": option, "model": model, "method": {"type": "conv", "points": 16}})
+    assert not result.converged
+    assert_covers(result, truth.price, truth.error)
