@@ -21,10 +21,10 @@ SPLIT_METHOD = {"type": "conv", "variant": "split", "points": 64, "parts": 16}
 
 
 def lasting_call(strike, seconds):
-    """A sampled call that takes its whole budget."""
+    """A sampled call that takes its whole budget. A freeze may leave it one estimate, so that must be a good one."""
     option = {"type": "vanilla", "right": "call", "strike": strike, "maturity": 1}
     model = {"type": "black_scholes", "spot": 100, "volatility": 0.2}
-    method = {"type": "monte_carlo", "smoothing": "none", "seed": time.time_ns()}
+    method = {"type": "quasi_monte_carlo", "smoothing": "none", "seed": time.time_ns()}
     return {"option": option, "model": model, "method": method, "tolerance": 1e-9, "max_seconds": seconds}
 
 
