@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,7 @@ from schemas.problem import RefusedError
 from schemas.request import PriceRequest
 from schemas.result import Result
 from workers.jobs import scripts
-from workers.jobs.changes import Changes
+from workers.jobs.changes import Changes, Watch
 from workers.jobs.connections import ScriptConnections, client
 from workers.jobs.identity import budget_answered, code_version, digest, new_id
 from workers.jobs.queues import LONG
@@ -107,15 +107,24 @@ class Front:
     async def answer(self, submission: Submission, wait: float) -> str | Snapshot:
         """A cached result, or else a job. One that ends in time is not kept, since no one will learn its id."""
         job_id, deadline = new_id(), time.monotonic() + wait
+
+        async def collect() -> Snapshot:
+            return _snapshot(job_id, submission.owner, await self.call("collect", id=job_id))
+
         with self.changes.watching(scripts.ENDING + job_id) as watch:
             reply = await self._submit(submission, job_id, needs_no_job=True)
             if "result" in reply:
                 return str(reply["result"])
-            while True:
-                await watch.pause(deadline - time.monotonic())
-                snapshot = _snapshot(job_id, submission.owner, await self.call("collect", id=job_id))
-                if snapshot.has_ended or time.monotonic() >= deadline:
-                    return snapshot
+            return await self._follow(watch, deadline, collect)
+
+    async def _follow(self, watch: Watch, deadline: float, look: Callable[[], Awaitable[Snapshot]]) -> Snapshot:
+        """Look at a job whenever the watch wakes, until it has ended or the deadline has passed."""
+        while True:
+            await watch.pause(deadline - time.monotonic())
+            async with self.followers:
+                snapshot = await look()
+            if snapshot.has_ended or time.monotonic() >= deadline:
+                return snapshot
 
     async def remember(self, cache: str, request: PriceRequest, result: Result) -> str | None:
         """Cache a result, or return the one already there. A store that is down or full is no reason to fail."""
@@ -134,15 +143,15 @@ class Front:
 
     async def read(self, job_id: str, owner: str, wait: float = 0.0) -> Snapshot:
         deadline = time.monotonic() + wait
+
+        async def look() -> Snapshot:
+            return _snapshot(job_id, owner, await self.redis.hgetall(scripts.job_key(job_id)))
+
         with self.changes.watching(scripts.ENDING + job_id) as watch:
-            record = await self.redis.hgetall(scripts.job_key(job_id))
-            while True:
-                snapshot = _snapshot(job_id, owner, record)
-                if snapshot.has_ended or time.monotonic() >= deadline:
-                    return snapshot
-                await watch.pause(deadline - time.monotonic())
-                async with self.followers:
-                    record = await self.redis.hgetall(scripts.job_key(job_id))
+            snapshot = await look()
+            if snapshot.has_ended or time.monotonic() >= deadline:
+                return snapshot
+            return await self._follow(watch, deadline, look)
 
     async def cancel(self, job_id: str, owner: str) -> Snapshot:
         await self.call("cancel", id=job_id, owner=owner)

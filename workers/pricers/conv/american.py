@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from kernels.arrays import Floats
 from kernels.convergence import error_from_differences, richardson_weights, shows_order
 from kernels.estimate import Estimate
 from workers.pricers import payoffs
@@ -32,14 +33,19 @@ USUAL_RUNGS, WITH_EARLIER_RUNGS, DATES_PER_ROOT_ACCURACY, DATES_PER_PILLAR = 5, 
 LINEAR_GAP = 0.02  # the loss from waiting one step is this close to linear in it only inside the exercise region
 
 
+def _underlying(task: Task[Any]) -> Floats:
+    """Its level today."""
+    return payoffs.underlying_of(task.option, np.array(task.market.spots))
+
+
 def _intrinsic(task: Task[Any]) -> float:
-    return payoffs.struck_payoff(task.option, payoffs.underlying_of(task.option, np.array(task.market.spots))).item()
+    return payoffs.struck_payoff(task.option, _underlying(task)).item()
 
 
 def _usual_cost_of_waiting(task: Task[Any]) -> float:
     """Until maturity, for a payoff that is not convex, where it has no bound: the interest and the yields at stake."""
     _, _, rates, yields = task.market.forward_rates(task.maturity)
-    size = abs(payoffs.underlying_of(task.option, np.array(task.market.spots)).item())
+    size = abs(_underlying(task).item())
     return task.maturity * float(abs(task.option.strike) * np.abs(rates).max() + size * np.abs(yields).max())
 
 

@@ -18,7 +18,6 @@ from kernels.quadrature.adaptive import ROUGH, AdaptiveGrid, Resources
 from kernels.rankings.claims import Rainbow
 from kernels.rankings.formula import Expansion, Term
 from kernels.rankings.normals import Sensitivities
-from kernels.sampling.tally import Tally
 from workers.pricers.interface import LevelUnavailableError, Objection, Task
 from workers.pricers.rankings.pricer import RankingPricer
 from workers.pricers.rankings.problem import Problem
@@ -222,9 +221,9 @@ class FormulaOnSobol(TransformedFormula, Replicated):
         genz = self.genz
         return Integrand(genz.on_cube, genz.dimensions, genz.cost, self.problem.size / self.problem.discount)
 
-    def error_of(self, tally: Tally) -> float:
+    def roughness(self) -> float | None:
         """Under a nearly singular covariance, a thin sliver of the cube may hold values unlike any that were seen."""
-        return tally.error(self._own.payment, hides_jumps=self.genz.steepest > STEEP)
+        return math.inf if self.genz.steepest > STEEP else None
 
     def transformed(self) -> Iterator[Estimate]:
         for estimate in self.replicated():
