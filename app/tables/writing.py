@@ -2,25 +2,20 @@
 
 import codecs
 import io
-import re
-import tempfile
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from datetime import date
-from pathlib import Path
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 from pydantic_core import to_json
 
 from app.tables.table import Dialect
+from app.tables.xlsx_archive import SheetArchive
+from app.tables.xlsx_rows import SheetRows
 
-PIECE_BYTES = 2**20
 FORMULA = r"^[\t\r]|^\s*[=+@＝＋－＠-]"
 HARMLESS = (("0", ":"), ("A", "~"))  # text between these starts with a digit or a letter
 NUMBER = r"^\s*(?:-|[+-][\d.,]*\d(?:[eE][+-]?\d+)? ?%?)$"
-SPREADSHEET_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d{1,2})?")  # 007 and long ids stay text
-SWAPPED_MARKS = str.maketrans(",.", ".,")
-ISO_DATE = re.compile(r"(?:19|20|21)\d\d-\d\d-\d\d")
 
 
 class Writer:
@@ -99,68 +94,27 @@ class Csv(Writer):
 
 
 class Workbook(Writer):
-    """Rows go to disk as they come; the archive can be sent only once it is whole."""
+    """An xlsx with one sheet, under a frozen bold header."""
 
     def __init__(self, header: Sequence[str], dialect: Dialect, text_columns: Collection[int]) -> None:
-        import xlsxwriter
+        self._header, self._dialect, self._text_columns = header, dialect, text_columns
 
-        self._folder = tempfile.TemporaryDirectory(prefix="strikegrid-")
-        self._path = Path(self._folder.name, "results.xlsx")
-        self._book = xlsxwriter.Workbook(
-            self._path, {"constant_memory": True, "tmpdir": self._folder.name, "use_zip64": True}
-        )
-        self._sheet, self._row = self._book.add_worksheet("results"), 0
-        self._text_columns, self._dialect = text_columns, dialect
-        self._date_format = self._book.add_format({"num_format": "yyyy-mm-dd"})
-        self._sheet.freeze_panes(1, 0)
-        self._sheet.set_column(0, len(header) - 1, 13)
-        self._sheet.set_row(0, None, self._book.add_format({"bold": True}))
-        for column, name in enumerate(header):
-            self._write_text(0, column, name)
-
-    def _write_text(self, row: int, column: int, text: str) -> None:
-        if text.startswith("<r>"):  # XlsxWriter would take it for its own markup
-            self._sheet.write_rich_string(row, column, text[:1], self._book.formats[0], text[1:])
-        elif text:
-            self._sheet.write_string(row, column, text)
-
-    def _write_cell(self, row: int, column: int, text: str) -> None:
-        has_comma = self._dialect.decimal == "," and not self._dialect.is_workbook
-        number = text.translate(SWAPPED_MARKS) if has_comma else text
-        if SPREADSHEET_NUMBER.fullmatch(number):
-            self._sheet.write_number(row, column, float(number))
-        elif ISO_DATE.fullmatch(text) and (day := _day_of(text)):
-            self._sheet.write_datetime(row, column, day, self._date_format)
-        else:
-            self._write_text(row, column, text)
+    @cached_property
+    def _started(self) -> tuple[SheetArchive, SheetRows]:
+        """Made on first use, because a writer is created on the event loop and used in a thread."""
+        archive = SheetArchive(len(self._header))
+        sheet = SheetRows(len(self._header), self._dialect, self._text_columns, archive.date_style)
+        archive.write(sheet.header(self._header, archive.header_style))
+        return archive, sheet
 
     def add(self, rows: pl.DataFrame) -> bytes:
-        writers: list[Callable[[int, int, Any], object]] = [
-            self._sheet.write_boolean if kind == pl.Boolean
-            else self._sheet.write_number if kind.is_numeric()
-            else self._write_text if column in self._text_columns
-            else self._write_cell
-            for column, kind in enumerate(rows.dtypes)
-        ]  # fmt: skip
-        for row, cells in enumerate(rows.iter_rows(), self._row + 1):
-            for column, cell in enumerate(cells):
-                if cell is not None:
-                    writers[column](row, column, cell)
-        self._row += rows.height
-        return b""
+        archive, sheet = self._started
+        archive.write(sheet.block(rows))
+        return archive.take()
 
     def finish(self) -> Iterator[bytes]:
-        with self._folder:
-            self._book.close()
-            with self._path.open("rb") as file:
-                yield from iter(lambda: file.read(PIECE_BYTES), b"")
-
-
-def _day_of(text: str) -> date | None:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        return None
+        archive, _ = self._started
+        yield archive.close()
 
 
 def writer_of(format: str, header: Sequence[str], dialect: Dialect, text_columns: Collection[int] = ()) -> Writer:
