@@ -16,7 +16,7 @@ from schemas.problem import RefusedError
 from workers.batches.frames import AS_JSON, EXACT_INTEGER, FAULT, ROW, request_of
 from workers.batches.vanillas import KNOWN
 
-BLOCK_CHARACTERS = 2**22
+BLOCK_BYTES = 2**21  # of JSON; a block is stored in one command, which holds up the store
 COLUMNS = {name: pl.String if name.endswith(AS_JSON) else pl.Float64 for name in KNOWN}
 COLUMNS |= {AS_JSON: pl.String, FAULT: pl.String, "label": pl.String}
 Json = dict[str, Any]
@@ -73,6 +73,11 @@ def _row(text: str, request: Any, defaults: Json | None) -> Json:
     return cells | {"label": label if isinstance(label, str) else None}
 
 
+def _size(text: str, row: Json) -> int:
+    """The bytes of a request's JSON, which parameters can make far longer than it came."""
+    return len((row.get(AS_JSON) or text).encode(errors="replace"))
+
+
 def request_blocks(
     items: Iterable[tuple[str, Any]], given: Mapping[str, str], reading: Reading
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
@@ -91,7 +96,7 @@ def request_blocks(
     for count, (text, request) in enumerate(items, 1):
         check_rows(count)
         rows.append(_row(text, request, defaults))
-        if (size := size + len(text)) > BLOCK_CHARACTERS or len(rows) == BLOCK_ROWS:
+        if (size := size + _size(text, rows[-1])) > BLOCK_BYTES or len(rows) == BLOCK_ROWS:
             yield block()
             rows, size = [], 0
     if rows:

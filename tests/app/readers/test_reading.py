@@ -7,6 +7,7 @@ import pytest
 import xlsxwriter
 
 from app.readers.batch import read_batch
+from app.readers.requests import BLOCK_BYTES
 from app.tables import table
 from schemas.problem import RefusedError
 from tests.files import CLEAN, CLEAN_PRICES, HEADER, as_file, black_scholes, rows_of, run, workbook
@@ -325,3 +326,26 @@ def test_a_short_line_does_not_hide_a_long_one_deep_in_a_file():
     good = "a,call,100,1,100,0.2,0,european\n"
     rows = rows_of(f"{HEADER}\n{good * 500}a,call,100,1,100,0.2,0\na,call,1,000,1,100,0.2,0,european\n{good}")
     assert [row["line"] for row in rows if "problem" in row] == [503] and len(rows) == 503
+
+
+def test_a_block_of_requests_ends_once_its_json_is_large():
+    lengths = [BLOCK_BYTES // 3] * 2 + [BLOCK_BYTES // 8] * 4 + [1]  # of two bytes each
+    lines = [json.dumps(REQUESTS[0] | {"note": "é" * length}, ensure_ascii=False) for length in lengths]
+    content = "\n".join([*lines, json.dumps(REQUESTS[1])])
+    assert read_batch(as_file(content), {}).outline.blocks == [2, 4, 2]
+    rows = rows_of(content)
+    assert [row["row"] for row in rows] == list(range(1, 9)) and rows[-1]["price"] == pytest.approx(CLEAN_PRICES[1])
+
+
+def test_what_parameters_add_counts_towards_a_block():
+    request = REQUESTS[0] | {"option": REQUESTS[0]["option"] | {"exercise": "bermudan"}}
+    dates = "|".join(str(k / 7000) for k in range(1, 3001))
+    blocks = read_batch(as_file(json.dumps([request] * 100)), {"exercise_dates": dates}).outline.blocks
+    assert sum(blocks) == 100 and max(blocks) <= BLOCK_BYTES // len(dates) + 1 < 100
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_a_block_of_a_csv_is_bounded_in_bytes(quote):
+    line = f"{quote}{'x' * 10_000}{quote},call,100,1,100,0.2,0,european\n"
+    blocks = read_batch(as_file(f"{HEADER}\n{line * 500}"), {}).outline.blocks
+    assert sum(blocks) == 500 and max(blocks) * len(line) < BLOCK_BYTES
