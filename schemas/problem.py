@@ -1,5 +1,6 @@
 """How a request is refused: RFC 9457 problems that name the field."""
 
+from functools import partial
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -42,6 +43,11 @@ class RefusedError(ValueError):
         detail = "; ".join(f"{fault.field}: {fault.message}" for fault in faults)
         super().__init__(detail)
         self.problem = problem(status, detail, faults)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it can be raised in one process and caught in another."""
+        first, *more = self.problem.errors
+        return partial(type(self), status=self.problem.status), (first.field, first.message, *more)
 
 
 def validate(adapter: TypeAdapter[Parsed], data: Any) -> Parsed:

@@ -1,5 +1,7 @@
 """Settings, read from environment variables that begin STRIKEGRID_."""
 
+import re
+from functools import cached_property
 from typing import Literal
 
 from pydantic import Field, SecretStr, field_validator
@@ -10,6 +12,8 @@ from schemas.limits import MAX_SECONDS
 
 MEGABYTE = 10**6
 DAY = 86_400
+KEYS_TO_FILL = 4  # the store, at their default quota
+ROOT_PATH = re.compile(r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*")
 
 
 def _entries(text: str) -> list[str]:
@@ -22,11 +26,17 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="STRIKEGRID_", env_ignore_empty=True, use_attribute_docstrings=True)
 
     redis_url: SecretStr = SecretStr("")
-    """The store of a cluster: redis://, rediss:// or unix://."""
+    """The store of a cluster: redis://, rediss://, unix:// or redis+sentinel://."""
     api_keys: SecretStr = SecretStr("")
     """Comma-separated. If set, `/v1` needs one as a bearer token."""
     cors_origins: str = ""
     """Comma-separated origins whose pages may call the API."""
+    root_path: str = ""
+    """The prefix under which a proxy serves it, such as /pricing."""
+    access_log: bool = False
+    """Log a line for each request."""
+    stall_seconds: float = Field(default=30, gt=0)
+    """How long a client may leave a request unfinished, or a reply unread."""
     log_level: AnyCase[Literal["info", "warning", "error"]] = "info"
     """At `info`, each job logs a line as it ends."""
     threads: int = Field(default=1, ge=1)
@@ -53,6 +63,16 @@ class Settings(BaseSettings):
     """The cache's size; the oldest results go first."""
     store_mb: int = Field(default=4000, ge=8)
     """The memory of the store that `serve` runs."""
+    store_mb_per_key: int | None = Field(default=None, ge=1)
+    """What one key may store. Left out: a quarter of `store_mb`, or with no keys no limit."""
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not ROOT_PATH.fullmatch(path):
+            raise ValueError("should be a path such as /pricing, of letters, digits and . _ ~ -")
+        return path
 
     @field_validator("api_keys")
     @classmethod
@@ -72,3 +92,10 @@ class Settings(BaseSettings):
     @property
     def job_memory(self) -> int:
         return self.job_memory_mb * MEGABYTE
+
+    @cached_property
+    def quota(self) -> int | None:
+        """The bytes that one key may store, if there is a limit."""
+        if self.store_mb_per_key:
+            return self.store_mb_per_key * MEGABYTE
+        return self.store_mb * MEGABYTE // KEYS_TO_FILL if self.keys else None

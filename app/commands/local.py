@@ -8,7 +8,6 @@ from typing import IO
 from app.commands.display import PricedBatch, Show
 from app.readers.batch import read_batch
 from app.readers.results import Results
-from app.tables.writing import writer_of
 from schemas.documents import read_json
 from schemas.limits import MAX_SECONDS
 from schemas.request import read_request
@@ -73,7 +72,7 @@ def batch(file: IO[bytes], parameters: Mapping[str, str], settings: Settings, th
 
     def download(format: str) -> Iterator[bytes]:
         results = Results(outline)
-        writer = writer_of(format, results.header, outline.dialect, results.text_columns)
+        writer = results.writer(format)
         yield from (results.write(writer, *block) for block in zip(cells, pieces, strict=True))
         yield from writer.finish()
 

@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -10,7 +11,10 @@ from fastapi_offline import FastAPIOffline
 from app.http import batches, books, implied_volatility, jobs, metrics, prices, service, surfaces
 from app.http.access import Access
 from app.http.description import describe
+from app.http.observing import Observing
+from app.http.offloading import Offloading
 from app.http.page import serve_page
+from app.http.prefix import UnderPrefix
 from app.http.replies import answer_with_problems
 from workers.jobs.front import Front
 from workers.settings import Settings
@@ -22,6 +26,8 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.front = front = Front(settings)
+        app.state.offloading = Offloading()
+        gc.freeze()  # a full collection would otherwise walk all that was imported, with every request waiting
         async with front.running():
             yield
 
@@ -30,6 +36,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=service.VERSION,
         description=DESCRIPTION,
         lifespan=lifespan,
+        root_path=settings.root_path,
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
@@ -46,6 +53,8 @@ def create_app(settings: Settings) -> FastAPI:
             allow_headers=["*"],
             expose_headers=["*"],
         )
-    app.add_middleware(metrics.Counting)
+    if settings.root_path:
+        app.add_middleware(UnderPrefix, prefix=settings.root_path)
+    app.add_middleware(Observing, logs_access=settings.access_log)
     app.openapi = lambda: describe(app, needs_key=bool(settings.keys))  # type: ignore[method-assign]
     return app

@@ -1,22 +1,24 @@
 """Routes that take a file: a batch of requests, or a price history."""
 
-import hashlib
 from collections.abc import AsyncIterator
 from http import HTTPStatus
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic_core import to_json
-from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
+from starlette.concurrency import run_in_threadpool
 
+from app.http.bodies import lengthy_turn
 from app.http.description import problems
+from app.http.downloads import DOWNLOAD, Format, download, off_the_loop
 from app.http.inputs import IdempotencyKey, JobId, Wait, front_of, owner_of
-from app.http.replies import job_reply, json_reply
-from app.http.uploads import DOWNLOAD, Format, Upload, download, file_body, in_turn, upload_of
-from app.readers.batch import BatchOutline, read_batch
-from app.readers.estimates import estimate
+from app.http.offloading import ON_A_THREAD, by_size, in_helper, offloading_of, on_thread
+from app.http.replies import json_reply, new_job_reply
+from app.http.uploads import file_body, upload_of
+from app.readers.batch import BatchOutline
 from app.readers.results import Results
-from app.tables.writing import writer_of, written
+from app.readers.uploaded import estimates_of, spool_batch
+from app.tables.writing import written
 from schemas.base import AnyCase
 from schemas.estimates import Estimates, Estimating
 from schemas.examples import BOOK, HISTORY, example
@@ -26,6 +28,7 @@ from schemas.result import Job
 from workers.jobs.front import Submission
 from workers.jobs.identity import digest
 from workers.jobs.queues import QUICK
+from workers.jobs.records import Snapshot
 from workers.jobs.uploads import StoredBatch, submit_batch
 
 BATCH = file_body({"text/csv": BOOK, "application/json": [example("American vanilla"), example("arithmetic basket")]})
@@ -33,12 +36,6 @@ Only = Annotated[AnyCase[Literal["all", "bad"]], Query(description="`bad`: rows 
 Limit = Annotated[int, Query(ge=1, le=MAX_BATCH_ROWS, description="Only the first so many rows.")]
 
 router = APIRouter(prefix="/v1", tags=["files"], responses=problems(422, 503))
-
-
-def _fingerprint(upload: Upload) -> str:
-    file: Any = upload.files[0][1]
-    file.seek(0)
-    return digest(hashlib.file_digest(file, "sha256").digest(), to_json(sorted(upload.parameters.items())))
 
 
 @router.post(
@@ -50,31 +47,42 @@ def _fingerprint(upload: Upload) -> str:
 )
 async def submit(http: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None) -> Response:
     """Price a file: JSON, JSON Lines, CSV, TSV or xlsx. Any other parameter gives a column, such as `rate=0.04`."""
-    front, owner = front_of(http), owner_of(http)
     async with upload_of(http, MAX_BATCH_BYTES) as upload:
-        if len(upload.files) > 1:
+        if len(upload.names) > 1:
             raise RefusedError("file", "a batch is one file")
-        fingerprint = idempotency_key and await run_in_threadpool(_fingerprint, upload)
-        outline, cells, requests, warnings = await in_turn(
-            http, lambda: read_batch(upload.files[0][1], upload.parameters)
+        async with lengthy_turn(http):
+            batch = await in_helper(http, spool_batch, upload)
+        fingerprint = idempotency_key and digest(batch.sha256, to_json(sorted(upload.parameters.items())))
+        submission = Submission(
+            "batch", batch.summary, owner_of(http), QUICK, idempotency_key=idempotency_key, fingerprint=fingerprint
         )
-    summary = to_json({"rows": sum(outline.blocks), "blocks": outline.blocks, "warnings": warnings}).decode()
-    submission = Submission("batch", summary, owner, QUICK, idempotency_key=idempotency_key, fingerprint=fingerprint)
-    snapshot = await submit_batch(front, submission, outline.model_dump_json(), cells, requests)
-    if wait:
-        snapshot = await front.read(snapshot.job.id, owner, wait)
-    return job_reply(snapshot, HTTPStatus.OK if wait and snapshot.has_ended else HTTPStatus.ACCEPTED)
+        job_id = await submit_batch(front_of(http), submission, batch.fields)
+    return await new_job_reply(http, job_id, wait)
 
 
-async def _rows(batch: StoredBatch, results: Results, format: str) -> AsyncIterator[bytes]:
-    outline = results.outline
-    writer = writer_of(format, results.header, outline.dialect, results.text_columns)
-    async for cells, pieces in batch.blocks(len(outline.blocks)):
-        yield await run_in_threadpool(results.write, writer, cells, pieces)
+async def _rows(http: Request, batch: StoredBatch, results: Results, format: str) -> AsyncIterator[bytes]:
+    writer = results.writer(format)
+    for block, pieces in await batch.listed(len(results.outline.blocks)):
+        async with offloading_of(http).threads.of(owner_of(http)):
+            rows = await run_in_threadpool(results.write, writer, *await batch.block(block, pieces))
+        yield rows
         if not results.room:
             break
-    async for piece in iterate_in_threadpool(writer.finish()):
+    async for piece in off_the_loop(http, writer.finish()):
         yield piece
+
+
+def _result_table(snapshot: Snapshot, format: str, limit: int) -> bytes:
+    result = snapshot.result()
+    rows = [] if result is None else result.get("rows", [result])
+    return b"".join(written(rows[:limit], format))
+
+
+async def _other_rows(http: Request, snapshot: Snapshot, format: str, limit: int) -> AsyncIterator[bytes]:
+    if snapshot.size < ON_A_THREAD:
+        yield await on_thread(http, _result_table, snapshot, format, limit)
+    else:
+        yield await by_size(http, snapshot.size, _result_table, snapshot, format, limit)
 
 
 @router.get("/jobs/{id}/results", response_class=Response, responses={**DOWNLOAD, **problems(404)})
@@ -82,14 +90,14 @@ async def results(
     http: Request, id: JobId, format: Format = "json", only: Only = "all", limit: Limit = MAX_BATCH_ROWS
 ) -> Response:
     """A batch's finished rows in input order, or a risk run's dates. `Job-Status` says whether more are to come."""
-    front = front_of(http)
-    job = (await front.read(id, owner_of(http))).job
-    if job.kind == "batch":
-        batch = StoredBatch(front, id)
+    snapshot = await front_of(http).read(id, owner_of(http))
+    if snapshot.kind == "batch":
+        batch = StoredBatch(front_of(http), id)
         chosen = Results(BatchOutline.model_validate_json(await batch.outline()), limit, only_bad=only == "bad")
-        return download(_rows(batch, chosen, format), format, "results", **{"Job-Status": job.status})
-    rows = [] if job.result is None else job.result.get("rows", [job.result])
-    return download(written(rows[:limit], format), format, "results", **{"Job-Status": job.status})
+        pieces = _rows(http, batch, chosen, format)
+    else:
+        pieces = _other_rows(http, snapshot, format, limit)
+    return await download(pieces, format, "results", **{"Job-Status": snapshot.status})
 
 
 @router.post(
@@ -100,5 +108,5 @@ async def results(
 )
 async def estimates(http: Request) -> Response:
     """Volatilities and correlations from price histories: JSON, or a vendor's export. A form may hold several."""
-    async with upload_of(http, MAX_BODY_BYTES) as upload:
-        return json_reply(await in_turn(http, lambda: estimate(upload.files, upload.parameters)))
+    async with upload_of(http, MAX_BODY_BYTES) as upload, lengthy_turn(http):
+        return json_reply(await in_helper(http, estimates_of, upload))

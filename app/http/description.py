@@ -8,7 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.http.access import GUARDED
+from app.http.access import is_open
 from app.http.replies import PROBLEM_TYPE
 from schemas.problem import Problem
 
@@ -37,7 +37,7 @@ def _describe_access(document: dict[str, Any], *, needs_key: bool) -> None:
     if needs_key:
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for path, operations in document["paths"].items():
-        for operation in operations.values() if path.startswith(GUARDED) else ():
+        for operation in () if is_open(path) else operations.values():
             operation["responses"] |= refusals
             operation |= {"security": [{"key": []}]} if needs_key else {}
 

@@ -4,8 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
-from fastapi.sse import EventSourceResponse, format_sse_event
-from pydantic_core import to_json
+from fastapi.sse import EventSourceResponse
 from redis import RedisError
 from starlette.types import Receive, Scope, Send
 
@@ -17,10 +16,9 @@ HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 DESCRIPTION: dict[int | str, dict[str, Any]] = {200: {"content": {"text/event-stream": {}}}}
 
 
-def event(name: str, content: Any, event_id: str) -> bytes:
-    """`content` as JSON; text is taken to be JSON already."""
-    text = content if isinstance(content, str) else to_json(content).decode()
-    return format_sse_event(event=name, data_str=text, id=event_id)
+def event(name: str, content: bytes, event_id: str) -> bytes:
+    """`content` is JSON on one line. It may be megabytes, so it is not searched for line breaks."""
+    return b"event: %s\ndata: %s\nid: %s\n\n" % (name.encode(), content, event_id.encode())
 
 
 class EventStream(EventSourceResponse):

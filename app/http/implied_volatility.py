@@ -5,10 +5,12 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
+from pydantic_core import to_json
 
+from app.http.bodies import body_of
 from app.http.description import json_body, problems, reference
-from app.http.inputs import Wait, body_of, front_of, owner_of
+from app.http.inputs import Wait, front_of, owner_of, patience_of
+from app.http.offloading import ON_A_THREAD, by_size, on_thread, validated
 from app.http.prices import DEFAULT_WAIT
 from app.http.replies import job_reply, json_reply, problem_reply
 from schemas.documents import read_json
@@ -20,6 +22,7 @@ from workers.implied_volatility.inversion import Inversion
 from workers.jobs.front import Submission
 from workers.jobs.implied_volatility import KIND
 from workers.jobs.queues import LONG, queue_for
+from workers.jobs.records import Snapshot
 from workers.pricers.control import Control
 
 IN_PLACE_SECONDS = 0.03  # on a thread
@@ -60,6 +63,11 @@ def _answer_or_submission(body: bytes, owner: str, budget: float) -> Any:
     return Submission(kind=KIND, payload=json.dumps(document), owner=owner, queue=queue, label=label)
 
 
+def _answer_json(done: Snapshot) -> bytes:
+    result = done.result() or {}
+    return to_json(result.get("results", result))
+
+
 @router.post(
     "/implied-volatility",
     response_model=ImpliedVolatility | list[ImpliedVolatility | RefusedQuote],
@@ -70,15 +78,17 @@ def _answer_or_submission(body: bytes, owner: str, budget: float) -> Any:
 async def implied_volatility(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
     """The Black-Scholes volatility that gives a quoted price, for one quote or a list. Where two do, the lower."""
     front = front_of(http)
-    found = await run_in_threadpool(
-        _answer_or_submission, await body_of(http), owner_of(http), front.settings.max_seconds
-    )
+    async with body_of(http) as body:
+        # Even the smallest is solved on a thread, since it may take tens of milliseconds.
+        place = on_thread if len(body) < ON_A_THREAD else validated
+        found = await place(http, _answer_or_submission, body, owner_of(http), front.settings.max_seconds)
     if not isinstance(found, Submission):
         return json_reply(found)
-    answer = await front.answer(found, wait)
-    assert not isinstance(answer, str)  # nothing here is cached
-    if answer.job.problem:
-        return problem_reply(answer.job.problem)
-    if result := answer.job.result:
-        return json_reply(result.get("results", result))
-    return job_reply(answer, HTTPStatus.ACCEPTED)
+    with patience_of(http, wait) as patience:
+        answer = await front.answer(found, patience)
+    assert not isinstance(answer, bytes)  # nothing here is cached
+    if answer.problem:
+        return problem_reply(answer.problem)
+    if not answer.size:
+        return await job_reply(http, answer, HTTPStatus.ACCEPTED)
+    return json_reply(await by_size(http, answer.size, _answer_json, answer))

@@ -1,6 +1,5 @@
 """Prometheus metrics. Requests are this front end's own; all else is the cluster's, from the store."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,12 +10,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, H
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 from redis import RedisError
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.inputs import front_of
 from workers.jobs.front import Front
-from workers.jobs.identity import code_version
-from workers.jobs.queues import LONG, QUEUE_PREFIX, QUICK
+from workers.jobs.health import State
+from workers.jobs.queues import LONG, QUICK
 from workers.jobs.scripts import METRICS, SECONDS_BUCKETS
 
 # By name: the label, and what it counts.
@@ -30,7 +28,7 @@ HISTOGRAMS = {
     "queue_wait_seconds": ("queue", "Time from queueing to a worker's claim"),
     "pricing_seconds": ("method", "Time spent on one price"),
 }
-METHODS = ("GET", "POST", "PUT", "DELETE")
+METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE")
 
 registry = CollectorRegistry()
 requests = Counter("strikegrid_requests", "HTTP requests", ["method", "route", "status"], registry=registry)
@@ -40,23 +38,10 @@ delays = Histogram(
 router = APIRouter(tags=["service"])
 
 
-class Counting:
-    """Labels hold routes' patterns, never a client's text."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        started = time.perf_counter()
-
-        async def counted(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                route, method = getattr(scope.get("route"), "path", "other"), scope["method"]
-                requests.labels(method if method in METHODS else "other", route, int(message["status"])).inc()
-                delays.labels(route).observe(time.perf_counter() - started)
-            await send(message)
-
-        await self.app(scope, receive, counted)
+def count_request(method: str, route: str, status: int, seconds: float) -> None:
+    """`route` is a pattern, so that no label holds a client's text."""
+    requests.labels(method if method in METHODS else "other", route, status).inc()
+    delays.labels(route).observe(seconds)
 
 
 def _totals(stored: dict[str, str]) -> Iterator[Metric]:
@@ -80,16 +65,17 @@ def _totals(stored: dict[str, str]) -> Iterator[Metric]:
 
 
 async def _cluster(front: Front) -> list[Metric]:
-    depth = GaugeMetricFamily("strikegrid_queue_depth", "Messages waiting for a worker", labels=["queue"])
+    depth = GaugeMetricFamily("strikegrid_queue_depth", "Work waiting for a worker", labels=["queue"])
+    oldest = GaugeMetricFamily("strikegrid_queue_oldest_seconds", "The longest that any has waited", labels=["queue"])
     workers = GaugeMetricFamily("strikegrid_live_workers", "Worker processes with a heartbeat", labels=["queue"])
-    alive = await front.live_workers()
-    for queue in (QUICK, LONG):
-        lengths = [await front.redis.llen(QUEUE_PREFIX + name) for name in (queue, f"{queue}.{code_version()}")]
-        depth.add_metric([queue], sum(lengths))
-        workers.add_metric([queue], sum(name.startswith(queue) for name in alive))
+    alive, queues = await front.live_workers(), (await front.call("depth"))["queues"]
+    for name in (QUICK, LONG):
+        depth.add_metric([name], sum(waiting for lane, waiting, _ in queues if lane == name))
+        oldest.add_metric([name], max((seconds for lane, _, seconds in queues if lane == name), default=0))
+        workers.add_metric([name], sum(worker.startswith(name) for worker in alive))
     used = (await front.redis.info("memory"))["used_memory"]
     memory = GaugeMetricFamily("strikegrid_store_bytes", "The store's memory in use", used)
-    return [depth, workers, memory, *_totals(await front.redis.hgetall(METRICS))]
+    return [depth, oldest, workers, memory, *_totals(await front.redis.hgetall(METRICS))]
 
 
 class _Collected(Collector):
@@ -100,11 +86,14 @@ class _Collected(Collector):
         return self._found
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def metrics(http: Request) -> Response:
     """For Prometheus."""
-    found: list[Metric] = []
+    front, found = front_of(http), list[Metric]()
+    state = await front.health.check()
     with suppress(RedisError):
-        found = await _cluster(front_of(http))
-    found.append(GaugeMetricFamily("strikegrid_store_up", "Whether the store answers", bool(found)))
+        found = await _cluster(front) if front.health.is_reachable else []
+    found.append(GaugeMetricFamily("strikegrid_store_up", "Whether the store takes new work", state == State.UP))
+    found.append(GaugeMetricFamily("strikegrid_store_full", "Whether it is too full to", state == State.FULL))
     return Response(generate_latest(_Collected([*registry.collect(), *found])), media_type=CONTENT_TYPE_LATEST)

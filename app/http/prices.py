@@ -4,10 +4,13 @@ import json
 from http import HTTPStatus
 
 from fastapi import APIRouter, Request, Response
+from pydantic_core import to_json
 
+from app.http.bodies import body_of
 from app.http.description import json_body, problems, reference
-from app.http.inputs import IdempotencyKey, Wait, body_of, front_of, off_the_loop, owner_of
-from app.http.replies import job_reply, json_reply, problem_reply
+from app.http.inputs import IdempotencyKey, Wait, front_of, owner_of, patience_of
+from app.http.offloading import ON_A_THREAD, by_size, validated
+from app.http.replies import job_reply, json_reply, new_job_reply, problem_reply
 from schemas.documents import read_json
 from schemas.examples import OPTIONS, example
 from schemas.request import PriceRequest, read_request
@@ -19,7 +22,6 @@ from workers.jobs.records import result_for
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
-from workers.settings import Settings
 from workers.warm_up import is_loaded
 
 DEFAULT_WAIT = 35.0
@@ -32,8 +34,8 @@ _recent: dict[tuple[str, bytes], Submission] = {}  # by owner and body
 router = APIRouter(prefix="/v1", tags=["prices"], responses=problems(413, 422, 503))
 
 
-async def _read_plan(body: bytes, settings: Settings) -> Plan:
-    return await off_the_loop(lambda text: plan(read_request(read_json(text)), settings.max_seconds), body)
+def _read_plan(body: bytes, most_seconds: float) -> Plan:
+    return plan(read_request(read_json(body)), most_seconds)
 
 
 def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = b"") -> Submission:
@@ -51,6 +53,10 @@ def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = 
     )
 
 
+def _read_submission(body: bytes, most_seconds: float, owner: str, key: str | None = None) -> Submission:
+    return _submission(_read_plan(body, most_seconds), owner, key, body)
+
+
 def _keep(submission: Submission, chosen: Plan, body: bytes) -> None:
     """A body that comes again is not read again, unless it may count from "now" or soon be priced in place."""
     if len(body) < RECENT_BYTES and "T" not in (chosen.request.valuation_date or "") and not chosen.is_bounded:
@@ -59,31 +65,48 @@ def _keep(submission: Submission, chosen: Plan, body: bytes) -> None:
         _recent[submission.owner, body] = submission
 
 
+def _result_json(stored: str | bytes, label: str | None, cached: bool) -> bytes:
+    return to_json(result_for(stored, label, cached=cached))
+
+
+async def _priced_or_submission(http: Request, body: bytes) -> Response | Submission:
+    front, owner = front_of(http), owner_of(http)
+    if len(body) >= ON_A_THREAD:
+        return await validated(http, _read_submission, body, front.settings.max_seconds, owner)
+    chosen = await validated(http, _read_plan, body, front.settings.max_seconds)
+    request = chosen.request
+    if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0].method):
+        result = drive(chosen, Control())
+        known = await front.remember(cache_key(request, owner), request, result)
+        return json_reply(result_for(known, request.label, cached=True) if known else result)
+    submission = _submission(chosen, owner)
+    _keep(submission, chosen, body)
+    return submission
+
+
 @router.post("/price", response_model=Result, responses={202: {"model": Job}}, openapi_extra=BODY)
 async def price(http: Request, wait: Wait = DEFAULT_WAIT) -> Response:
     """Price one request. If that takes longer than `wait`, the reply is 202 with a job to poll."""
-    front, owner, body = front_of(http), owner_of(http), await body_of(http)
-    if (submission := _recent.get((owner, body))) is None:
-        chosen = await _read_plan(body, front.settings)
-        request = chosen.request
-        if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0].method):
-            result = drive(chosen, Control())
-            known = await front.remember(cache_key(request, owner), request, result)
-            return json_reply(result_for(known, request.label, cached=True) if known else result)
-        submission = _submission(chosen, owner)
-        _keep(submission, chosen, body)
-
-    answer = await front.answer(submission, wait)
-    if isinstance(answer, str):
-        return json_reply(result_for(answer, submission.label, cached=True))
-    if answer.job.problem:
-        return problem_reply(answer.job.problem)
-    return json_reply(answer.job.result) if answer.job.result else job_reply(answer, HTTPStatus.ACCEPTED)
+    async with body_of(http) as body:
+        found = _recent.get((owner_of(http), body)) or await _priced_or_submission(http, body)
+    if isinstance(found, Response):
+        return found
+    with patience_of(http, wait) as patience:
+        answer = await front_of(http).answer(found, patience)
+    if isinstance(answer, bytes):
+        return json_reply(await by_size(http, len(answer), _result_json, answer, found.label, True))
+    if answer.problem:
+        return problem_reply(answer.problem)
+    if not answer.size:
+        return await job_reply(http, answer, HTTPStatus.ACCEPTED)
+    return json_reply(await by_size(http, answer.size, _result_json, answer.record["result"], found.label, False))
 
 
 @router.post("/jobs", status_code=HTTPStatus.ACCEPTED, response_model=Job, openapi_extra=BODY)
 async def submit(http: Request, idempotency_key: IdempotencyKey = None) -> Response:
     """Start pricing a request, and return its job at once."""
-    front, body = front_of(http), await body_of(http)
-    submission = _submission(await _read_plan(body, front.settings), owner_of(http), idempotency_key, body)
-    return job_reply(await front.submit(submission), HTTPStatus.ACCEPTED)
+    front, owner = front_of(http), owner_of(http)
+    async with body_of(http) as body:
+        submission = await validated(http, _read_submission, body, front.settings.max_seconds, owner, idempotency_key)
+        job_id = await front.submit(submission)
+    return await new_job_reply(http, job_id)

@@ -1,50 +1,25 @@
-"""Files that come as a request's body or in a form, and tables that go back as downloads."""
+"""Files that come as a request's body or in a form. They go to disk, where a helper process reads them."""
 
-import asyncio
+import shutil
 import tempfile
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
-from typing import IO, Annotated, Any, Literal, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from pathlib import Path
+from typing import IO, Any
 
-from fastapi import Query, Request, Response
-from fastapi.responses import StreamingResponse
+from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from app.http.inputs import pieces_of
+from app.http.bodies import pieces_of
+from app.http.inputs import owner_of
+from app.http.offloading import offloading_of
+from app.readers.uploaded import Upload
 from app.tables.reading import Reading
-from schemas.base import AnyCase, shortened
+from schemas.base import shortened
 from schemas.limits import MAX_ASSETS
 from schemas.problem import RefusedError
-
-Read = TypeVar("Read")
-IN_MEMORY_BYTES = 2**23
-READERS = 2  # files being read at once, which bounds a front end's memory
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-MEDIA_TYPES = {
-    "json": "application/json",
-    "jsonl": "application/x-ndjson",
-    "csv": "text/csv; charset=utf-8",
-    "xlsx": XLSX,
-}
-Format = Annotated[AnyCase[Literal["json", "jsonl", "csv", "xlsx"]], Query()]
-DOWNLOAD: dict[int | str, dict[str, Any]] = {
-    200: {
-        "content": {
-            media: {"schema": {"type": "array"} if name == "json" else {}} for name, media in MEDIA_TYPES.items()
-        }
-    }
-}
-_turns: WeakKeyDictionary[object, asyncio.Semaphore] = WeakKeyDictionary()
-
-
-class Upload(NamedTuple):
-    """A request's files, with the parameters sent beside them."""
-
-    files: list[tuple[str, IO[bytes]]]  # each with its name, less the extension
-    parameters: dict[str, str]
 
 
 def _parameters(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
@@ -57,16 +32,19 @@ def _parameters(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     return found
 
 
-@asynccontextmanager
-async def upload_of(http: Request, limit: int) -> AsyncIterator[Upload]:
-    """Spooled to disk if it is large. A form's other fields count as query parameters."""
-    pairs = http.query_params.multi_items()
-    if not http.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        with tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
-            async for piece in pieces_of(http, limit):
-                file.write(piece)
-            yield Upload([("", file)], _parameters(pairs))
-        return
+def _copy(file: IO[bytes], path: Path) -> None:
+    with path.open("wb") as copy:
+        shutil.copyfileobj(file, copy)
+
+
+async def _plain(http: Request, limit: int, folder: Path) -> Upload:
+    with (folder / "0").open("wb") as file:
+        async for piece in pieces_of(http, limit):
+            file.write(piece)
+    return Upload(folder, [""], _parameters(http.query_params.multi_items()))
+
+
+async def _form(http: Request, limit: int, folder: Path) -> Upload:
     try:
         form = await MultiPartParser(http.headers, pieces_of(http, limit), max_files=MAX_ASSETS).parse()
     except RefusedError:
@@ -77,17 +55,25 @@ async def upload_of(http: Request, limit: int) -> AsyncIterator[Upload]:
         files = [value for _, value in form.multi_items() if isinstance(value, UploadFile)]
         if not files:
             raise RefusedError("file", "is required in a form, as a file")
-        pairs += [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
-        named = [((file.filename or "").rsplit(".", 1)[0], file.file) for file in files]
-        yield Upload(list(named), _parameters(pairs))
+        for number, file in enumerate(files):
+            await run_in_threadpool(_copy, file.file, folder / str(number))
+        fields = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
+        names = [(file.filename or "").rsplit(".", 1)[0] for file in files]
+        return Upload(folder, names, _parameters(http.query_params.multi_items() + fields))
     finally:
         await form.close()
 
 
-async def in_turn(http: Request, read: Callable[[], Read]) -> Read:
-    """Read a file on a thread, so that other clients are served meanwhile."""
-    async with _turns.setdefault(http.app, asyncio.Semaphore(READERS)):
-        return await run_in_threadpool(read)
+@asynccontextmanager
+async def upload_of(http: Request, limit: int) -> AsyncIterator[Upload]:
+    """A form's other fields count as query parameters."""
+    is_form = http.headers.get("content-type", "").lower().startswith("multipart/form-data")
+    async with offloading_of(http).bodies.of(owner_of(http)):
+        folder = tempfile.TemporaryDirectory(prefix="strikegrid-upload-")
+        try:
+            yield await (_form if is_form else _plain)(http, limit, Path(folder.name))
+        finally:
+            await run_in_threadpool(folder.cleanup)
 
 
 def file_body(examples: dict[str, Any], *settings: Any) -> dict[str, Any]:
@@ -114,9 +100,3 @@ def file_body(examples: dict[str, Any], *settings: Any) -> dict[str, Any]:
         "requestBody": {"required": True, "content": {**content, "multipart/form-data": {"schema": form}}},
         "parameters": parameters,
     }
-
-
-def download(pieces: AsyncIterator[bytes] | Iterable[bytes], format: str, name: str, **headers: str) -> Response:
-    if format in ("csv", "xlsx"):
-        headers["Content-Disposition"] = f'attachment; filename="{name}.{format}"'
-    return StreamingResponse(pieces, headers=headers, media_type=MEDIA_TYPES[format])

@@ -4,6 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from workers.jobs.tracing import request_id
+
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message", "data"}
 
 
@@ -18,6 +20,8 @@ class JsonLogLines(logging.Formatter):
             "message": record.getMessage(),
             **{name: value for name, value in vars(record).items() if name not in _STANDARD},
         }
+        if request := request_id.get():
+            line["request_id"] = request
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
         return json.dumps(line, default=str)

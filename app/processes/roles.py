@@ -7,23 +7,11 @@ import warnings
 from app.processes.logs import start_logging
 from workers.settings import Settings
 
-SHUTDOWN_SECONDS = 2  # for open streams and waiting clients
-
 
 def run_api(listener: socket.socket) -> None:
-    import uvicorn
+    from app.http.server import serve_on
 
-    from app.http.application import create_app
-
-    config = uvicorn.Config(
-        create_app(Settings()),
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        timeout_graceful_shutdown=SHUTDOWN_SECONDS,
-        timeout_keep_alive=65,  # longer than a load balancer's usual minute
-    )
-    uvicorn.Server(config).run([listener])
+    serve_on(listener, Settings())
 
 
 def main(role: str, *arguments: str) -> None:

@@ -9,7 +9,7 @@ from pydantic_core import from_json, to_json
 
 from app.readers.batch import BatchOutline
 from app.tables.table import LINE
-from app.tables.writing import Writer
+from app.tables.writing import Writer, writer_of
 from schemas.limits import MAX_BATCH_ROWS
 from schemas.request import GREEKS
 from workers.batches.frames import ROW, unpacked
@@ -40,6 +40,9 @@ class Results:
         failed = rows["problem"].is_not_null().arg_true()
         details, documents = zip(*map(self._located, rows["document"][failed]), strict=True)
         return rows.with_columns(rows["problem"].scatter(failed, details), rows["document"].scatter(failed, documents))
+
+    def writer(self, format: str) -> Writer:
+        return writer_of(format, self.header, self.outline.dialect, self.text_columns, sum(self.outline.blocks))
 
     def write(self, writer: Writer, cells: bytes, pieces: Sequence[bytes]) -> bytes:
         rows = self.joined(cells, pieces)

@@ -88,10 +88,12 @@ def _texts(stream: IO[str]) -> Iterator[str]:
 
 def _is_json_lines(stream: IO[str]) -> bool:
     """Whether every line starts an object. One that is broken then spoils no other."""
-    lines = [line for line in lines_of(stream) if line.strip()]
+    is_array = stream.read(SNIFFED_CHARACTERS).lstrip().startswith("[")  # which may be one line of any length
+    stream.seek(0)
+    lines = [] if is_array else [line for line in lines_of(stream) if line.strip()]
     stream.seek(0)
     starts = sum(line.startswith("{") and line.rstrip().endswith("}") for line in lines)
-    return not lines[0].lstrip().startswith("[") and len(lines) > 1 and 2 * starts >= len(lines)
+    return len(lines) > 1 and 2 * starts >= len(lines)
 
 
 def items_of(stream: IO[str]) -> Iterator[tuple[str, Any]]:

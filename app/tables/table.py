@@ -11,7 +11,7 @@ import polars as pl
 from pydantic_core import to_json
 
 from app.tables import workbook
-from app.tables.delimited import DELIMITERS, Records, check_width, lines_of, split_line
+from app.tables.delimited import BLOCK_CHARACTERS, DELIMITERS, Records, check_width, lines_of, split_line
 from app.tables.reading import Reading
 from app.tables.text import Text, open_text
 from schemas.base import shortened
@@ -178,11 +178,16 @@ def from_objects(objects: Iterable[Any], names: list[str]) -> Table:
         written = value if isinstance(value, str) else "" if value is None else to_json(value).decode()
         return written.encode(errors="replace").decode()
 
+    def next_block() -> list[list[str]]:
+        rows, size = [], 0
+        for one in islice(rest, BLOCK_CELLS // len(names)):
+            rows.append([text(one.get(name)) for name in names])
+            if (size := size + sum(map(len, rows[-1]))) > BLOCK_CHARACTERS:
+                break
+        return rows
+
     table, rest = Table([text(name) for name in names], Dialect()), iter(objects)
-    blocks = iter(
-        lambda: [[text(one.get(name)) for name in names] for one in islice(rest, BLOCK_CELLS // len(names))], []
-    )
-    for cells in _numbered(blocks, len(names), 1):
+    for cells in _numbered(iter(next_block, []), len(names), 1):
         table.add(cells)
     return table
 

@@ -96,13 +96,13 @@ class Csv(Writer):
 class Workbook(Writer):
     """An xlsx with one sheet, under a frozen bold header."""
 
-    def __init__(self, header: Sequence[str], dialect: Dialect, text_columns: Collection[int]) -> None:
-        self._header, self._dialect, self._text_columns = header, dialect, text_columns
+    def __init__(self, header: Sequence[str], dialect: Dialect, text_columns: Collection[int], height: int) -> None:
+        self._header, self._dialect, self._text_columns, self._height = header, dialect, text_columns, height
 
     @cached_property
     def _started(self) -> tuple[SheetArchive, SheetRows]:
         """Made on first use, because a writer is created on the event loop and used in a thread."""
-        archive = SheetArchive(len(self._header))
+        archive = SheetArchive(len(self._header), self._height)
         sheet = SheetRows(len(self._header), self._dialect, self._text_columns, archive.date_style)
         archive.write(sheet.header(self._header, archive.header_style))
         return archive, sheet
@@ -117,11 +117,14 @@ class Workbook(Writer):
         yield archive.close()
 
 
-def writer_of(format: str, header: Sequence[str], dialect: Dialect, text_columns: Collection[int] = ()) -> Writer:
+def writer_of(
+    format: str, header: Sequence[str], dialect: Dialect, text_columns: Collection[int] = (), height: int = 0
+) -> Writer:
+    """`height` is the most rows that it will be given."""
     if format == "csv":
         return Csv(header, dialect)
     if format == "xlsx":
-        return Workbook(header, dialect, text_columns)
+        return Workbook(header, dialect, text_columns, height)
     return JsonLines() if format == "jsonl" else JsonArray()
 
 
@@ -137,7 +140,7 @@ def written(records: Sequence[Mapping[str, Any]], format: str) -> Iterator[bytes
     """A few objects of one kind. In a table, `{"delta": {"ACME": 1}}` is the column `delta.ACME`."""
     flat = [dict(_flattened(record)) for record in records]
     header = list(dict.fromkeys(name for record in flat for name in record))
-    writer = writer_of(format, header, Dialect(), range(len(header)))
+    writer = writer_of(format, header, Dialect(), range(len(header)), len(records))
     if writer.takes_objects:
         yield writer.add(pl.Series([to_json(record).decode() for record in records], dtype=pl.String))
     elif records:

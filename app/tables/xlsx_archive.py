@@ -16,7 +16,8 @@ SHEET = "xl/worksheets/sheet1.xml"
 COLUMN_WIDTH = 13
 COMPRESSION_LEVEL = 1
 # A streamed member must declare zip64 before its size is known, and Excel takes some forms of zip64 for damage.
-# So it is never used, and a sheet ends short of the 2 GB at which zipfile would need it.
+# So only a sheet of very many cells has it, and any other ends short of the 2 GB at which zipfile would need it.
+MOST_PLAIN_CELLS = 25_000_000
 MOST_SHEET_BYTES = 2000 * 2**20
 # Readers trust a stated size, and the number of rows is not known until the end.
 DIMENSION = re.compile(rb"<dimension [^>]*/>")
@@ -57,8 +58,8 @@ class _Sink:
 class SheetArchive:
     """`write` the XML of the rows, `take` the archive's bytes so far, and `close` for the rest."""
 
-    def __init__(self, width: int) -> None:
-        self._sink, self._size = _Sink(), 0
+    def __init__(self, width: int, height: int) -> None:
+        self._sink, self._size, self._is_vast = _Sink(), 0, width * height > MOST_PLAIN_CELLS
         opened = ExitStack()
         # An abandoned download must also close the sheet before the archive, or zipfile complains.
         self._close = weakref.finalize(self, opened.close)
@@ -71,13 +72,13 @@ class SheetArchive:
                     archive.writestr(name, template.read(name))
             start, samples, self._end = AROUND_ROWS.split(template.read(SHEET))
         self.header_style, self.date_style = map(int, CELL_STYLE.findall(samples))
-        self._sheet = opened.enter_context(archive.open(SHEET, "w"))
+        self._sheet = opened.enter_context(archive.open(SHEET, "w", force_zip64=self._is_vast))
         self.write([DIMENSION.sub(b"", start)])
 
     def write(self, pieces: Iterable[bytes]) -> None:
         for piece in pieces:
             self._size += len(piece)
-            if self._size > MOST_SHEET_BYTES:
+            if self._size > MOST_SHEET_BYTES and not self._is_vast:
                 raise RefusedError(
                     "format", f"xlsx holds at most {MOST_SHEET_BYTES // 2**20:,} MB unpacked; ask for csv"
                 )

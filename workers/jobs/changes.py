@@ -18,6 +18,11 @@ class Watch:
 
     def __init__(self) -> None:
         self.changed = asyncio.Event()
+        self.is_over = False  # the front end is closing, or the client has gone
+
+    def end(self) -> None:
+        self.is_over = True
+        self.changed.set()
 
     async def pause(self, seconds: float = IDLE_SECONDS) -> None:
         """Return at once if the record changed since the last pause, or else when it does or the time is up."""
@@ -30,13 +35,18 @@ class Watch:
 class Changes:
     """Wakes those who wait on a job or a book when the store announces a change."""
 
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
+    def __init__(self) -> None:
         self._watches: dict[str, set[Watch]] = {}
+        self._is_closing = False
 
     @contextmanager
-    def watching(self, name: str) -> Iterator[Watch]:
+    def watching(self, name: str, gone: asyncio.Future[None] | None = None) -> Iterator[Watch]:
+        """The watch is over once `gone` is done."""
         watch = Watch()
+        if self._is_closing:
+            watch.end()
+        if gone:
+            gone.add_done_callback(lambda _: watch.end())
         watches = self._watches.setdefault(name, set())
         watches.add(watch)
         try:
@@ -46,16 +56,23 @@ class Changes:
             if not watches:
                 del self._watches[name]
 
+    def close(self) -> None:
+        """End every wait, and those to come, so that each client gets its job as it stands."""
+        self._is_closing = True
+        for watches in self._watches.values():
+            for watch in watches:
+                watch.end()
+
     def _wake(self, *names: str) -> None:
         for name in names:
             for watch in self._watches.get(name, ()):
                 watch.changed.set()
 
-    async def listen(self) -> None:
+    async def listen(self, redis: Redis) -> None:
         """Runs until cancelled."""
         while True:
             with suppress(RedisError, OSError):
-                async with self._redis.pubsub() as subscription:
+                async with redis.pubsub() as subscription:
                     await subscription.subscribe(CHANGES)
                     while True:
                         if message := await subscription.get_message(timeout=1.0):

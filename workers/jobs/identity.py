@@ -36,6 +36,11 @@ def digest(*parts: str | bytes) -> str:
     return hashed.hexdigest()
 
 
+def surface_id_of(job_id: str) -> str:
+    """Of the surface that this job fits. A second attempt overwrites the first one's."""
+    return digest("surface", job_id)
+
+
 def cache_key(request: PriceRequest, owner: str) -> str:
     """With the owner in it, `cached` tells no one about another desk's trades."""
     canonical = request.model_dump_json(exclude={"label", "max_seconds", "valuation_date", "day_count"})

@@ -1,7 +1,7 @@
 """Work in hand, as the code that does it sees it: a `Control` that reports to the store and can give the work up."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -32,7 +32,8 @@ class Outcome(NamedTuple):
     result: str | bytes
     answers: float | None = None  # the largest budget that it may be cached for
     rows: dict[str, float] | None = None  # counts, where the result is a piece of a batch
-    book: dict[str, Any] | None = None  # what else changes, where the result is a book's totals
+    book: dict[str, Any] | None = None  # what else changes, where the result is an entry of a book's history
+    book_fields: Mapping[str, bytes] = {}
     priced: Sequence[PricingTally] = ()
     more: Sequence[Part] = ()  # that a part leaves for its parent
 

@@ -1,6 +1,6 @@
 """The two queues, and the Celery task that their messages call."""
 
-TASK = "strikegrid.work"
+TASK = "strikegrid.work"  # its one argument is the name of a queue that has work
 QUEUE_PREFIX = "sg:queue:"
 QUICK, LONG = "quick", "long"
 QUICK_SECONDS = 0.1

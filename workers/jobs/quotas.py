@@ -39,29 +39,29 @@ class RequestRate:
 
     async def _draw(self, owner: str, window: int) -> int:
         lot = max(self.limit // DRAWS_PER_WINDOW, 1)
-        with suppress(RedisError, OSError):  # prices that need no store are still served while it is down
-            drawn = await self._front.call("draw", owner=owner, window=window, lot=lot, seconds=2 * WINDOW_SECONDS)
-            return min(max(self.limit - (drawn["total"] - lot), 0), lot)
-        return lot
+        drawn = await self._front.call_if_prompt(
+            "draw", owner=owner, window=window, lot=lot, seconds=2 * WINDOW_SECONDS
+        )
+        # Prices that need no store are still served while it is down.
+        return min(max(self.limit - (drawn["total"] - lot), 0), lot) if drawn else lot
 
 
 class Seat:
     """One of a key's open streams."""
 
     def __init__(self, front: Front, owner: str) -> None:
-        self._front, self._key, self._id = front, f"sg:streams:{owner}", new_id()
+        self._front, self._owner, self._id = front, owner, new_id()
         self._renewed = -float(SEAT_SECONDS)
 
     async def hold(self) -> None:
         """Take the seat or keep it. Raises `RefusedError` if the key has none left."""
         if time.monotonic() - self._renewed > SEAT_SECONDS / 3:
             most, self._renewed = self._front.settings.max_open_streams, time.monotonic()
-            if not (await self._front.call("seat", key=self._key, id=self._id, most=most, seconds=SEAT_SECONDS))[
-                "held"
-            ]:
+            reply = await self._front.call("seat", owner=self._owner, id=self._id, most=most, seconds=SEAT_SECONDS)
+            if not reply["held"]:
                 message = f"this key has {most} streams open; close one, or poll"
                 raise RefusedError("events", message, status=HTTPStatus.TOO_MANY_REQUESTS)
 
     async def leave(self) -> None:
         with suppress(RedisError, OSError):
-            await self._front.redis.zrem(self._key, self._id)
+            await self._front.redis.zrem(f"sg:streams:{self._owner}", self._id)

@@ -6,6 +6,7 @@ coalesce and no result can overtake another. What it took stays in the store unt
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -18,9 +19,12 @@ from schemas.problem import Problem
 from schemas.request import read_request
 from workers.books.passings import Passings
 from workers.books.positions import Holding, QuoteBar
+from workers.jobs import history
+from workers.jobs.book_records import PAGE, packed, unpacked
 from workers.jobs.lease import Lease, LeasedControl, LostError, Outcome, Part, SplitError
-from workers.jobs.records import PricingTally
-from workers.jobs.scripts import book_key, parts_key
+from workers.jobs.migration import migrate_book
+from workers.jobs.records import PricingTally, by_method
+from workers.jobs.scripts import AT_ONCE, book_key, parts_key
 from workers.pricers.choice import Plan, plan
 from workers.pricers.contracts.past import PathState
 from workers.pricers.entries import Entry
@@ -38,44 +42,80 @@ class Line(NamedTuple):
     next_event: float | None
 
 
+class Taken(NamedTuple):
+    """The quotes that one revaluation uses."""
+
+    moment: float
+    bars: dict[str, QuoteBar]  # by symbol
+    bursts: int  # that they came in
+    size: int  # of those, in bytes
+
+
+def _folded(before: QuoteBar | None, bar: QuoteBar) -> QuoteBar:
+    if not before:
+        return bar
+    volatility = before.volatility if bar.volatility is None else bar.volatility
+    return QuoteBar(bar.spot, max(before.high, bar.high), min(before.low, bar.low), volatility, before.began, bar.ended)
+
+
+def _take_quotes(lease: Lease, book: str) -> Taken:
+    """A burst is the store's time in milliseconds, and a list of bars as `bars_of` makes them."""
+    bars: dict[str, QuoteBar] = {}
+    read = size = 0
+    while "at" in (reply := lease.store.on(lease.work, "take_quotes", book=book, first=read)):
+        for burst in reply["texts"]:
+            stamp, _, text = burst.partition(b" ")
+            for symbol, *numbers in from_json(text):
+                bar = QuoteBar._make([*numbers, int(stamp) / 1000, int(stamp) / 1000])
+                bars[symbol] = _folded(bars.get(symbol), bar)
+            read, size = read + 1, size + len(burst)
+        if read >= reply["bursts"]:
+            return Taken(reply["at"] / 1000, bars, read, size)
+    raise LostError
+
+
 class _Revaluation:
     def __init__(self, lease: Lease, book: str) -> None:
-        self.lease, self.key = lease, book_key(book)
-        taken, channels, lines, since, count = self._fields("taken", "channels", "lines", "since", "positions")
-        self.since, self.moment = int(since) / 1000, from_json(taken)["at"] / 1000
-        self.lines = [Line(*line) for line in from_json(lines)]
-        held, self.bars = from_json(channels), {}
+        self.lease, self.key, self.taken = lease, book_key(book), _take_quotes(lease, book)
+        symbols, lines, since, count = self._fields("symbols", "lines", "since", "positions")
+        self.since, self.moment, self.bars = int(since) / 1000, self.taken.moment, self.taken.bars
+        self.lines, held = [Line(*line) for line in unpacked(lines)], unpacked(symbols)
         due = {number for number, line in enumerate(self.lines) if (line.next_event or math.inf) < self.moment}
-        for channel, text in dict(from_json(taken)["quotes"]).items():
-            *numbers, began, ended = map(from_json, text.split())
-            self.bars[held[channel][0]] = QuoteBar._make([*numbers, began / 1000, ended / 1000])
-            due.update(held[channel][1])
+        due.update(number for symbol in self.bars for number in held[symbol])
         self.numbers = sorted(due) if self.lines else list(range(int(count)))
+        self._pages: dict[int, list[list[Json]]] = {}
 
-    def _fields(self, *names: str) -> list[str]:
-        found: list[str] = self.lease.store.redis.hmget(self.key, names)
+    def _fields(self, *names: str) -> list[bytes]:
+        found: list[bytes] = self.lease.store.binary.hmget(self.key, names)
         if None in found:
             raise LostError  # the book was deleted or put again
         return found
 
-    def positions(self, numbers: list[int]) -> list[tuple[Json, Json]]:
-        """Each one's record, and its last valuation."""
-        names = [f"{kind}.{number}" for number in numbers for kind in ("position", "valued")]
-        texts = self._fields(*names) if names else []
-        return list(zip(map(from_json, texts[::2]), map(from_json, texts[1::2]), strict=True))
+    def _page(self, page: int) -> list[list[Json]]:
+        """Its positions' terms, and their last valuations."""
+        if page not in self._pages:
+            self._pages[page] = list(map(unpacked, self._fields(f"positions.{page}", f"valuations.{page}")))
+        return self._pages[page]
+
+    def positions(self, numbers: list[int]) -> Iterator[tuple[Json, Json]]:
+        """Each one's terms, and its last valuation."""
+        for number in numbers:
+            terms, valuations = self._page(number // PAGE)
+            yield terms[number % PAGE], valuations[number % PAGE]
 
     def shares(self) -> list[list[int]]:
         """The positions in runs of about equal cost, by what each took last time."""
+        costs = [
+            before.get("result", {}).get("seconds", 0.0) if before else plan(read_request(terms["in_years"])).seconds
+            for terms, before in self.positions(self.numbers)
+        ]
         shares: list[list[int]] = [[]]
-        seconds = 0.0
-        for number, (position, before) in zip(self.numbers, self.positions(self.numbers), strict=True):
-            if seconds > SHARE_SECONDS:
+        seconds, each = 0.0, max(SHARE_SECONDS, sum(costs) / AT_ONCE)
+        for number, cost in zip(self.numbers, costs, strict=True):
+            if seconds > each:
                 shares, seconds = [*shares, []], 0.0
             shares[-1].append(number)
-            if not before:
-                seconds += plan(read_request(position["in_years"])).seconds
-            elif "result" in before:
-                seconds += before["result"]["seconds"]
+            seconds += cost
         return shares
 
     def value(self, position: Json, before: Json, control: LeasedControl) -> tuple[Json, Line]:
@@ -110,41 +150,52 @@ class _Revaluation:
             found.append((number, *self.value(position, before, control)))
         return found
 
-    def outcome(self, found: list[tuple[int, Json, Line]]) -> Outcome:
-        in_order = sorted(found, key=lambda entry: entry[0])
-        lines = list((dict(enumerate(self.lines)) | {number: Line(*line) for number, _, line in in_order}).values())
+    def _totals(self, lines: list[Line], revision: int) -> Json:
         values, delta = [line.value for line in lines if line.value is not None], defaultdict[str, float](float)
         for line in lines:
             for symbol, slope in line.delta.items():
                 delta[symbol] += slope
-        totals = {
+        return {
+            "revision": revision,
             "time": datetime.fromtimestamp(self.moment, UTC),
             "value": math.fsum(values),
             "error": math.fsum(line.error for line in lines) + EPSILON * math.fsum(map(abs, values)),
             "unpriced": len(lines) - len(values),
             "delta": delta,
         }
-        due = min((line.next_event for line in lines if line.next_event), default=None)
-        book = {
-            "fields": {
-                "lines": to_json(lines).decode(),
-                **{f"valued.{n}": to_json(valued).decode() for n, valued, _ in found},
-            },
-            "due": due and math.ceil(1000 * due) + 1,
-            "history": self.lease.store.settings.book_history_length,
+
+    def _changed_pages(self, found: list[tuple[int, Json, Line]]) -> dict[str, bytes]:
+        for number, valued, _ in found:
+            self._page(number // PAGE)[1][number % PAGE] = valued
+        return {f"valuations.{page}": packed(self._page(page)[1]) for page in {entry[0] // PAGE for entry in found}}
+
+    def outcome(self, found: list[tuple[int, Json, Line]]) -> Outcome:
+        in_order = sorted(found, key=lambda entry: entry[0])
+        lines = list((dict(enumerate(self.lines)) | {number: Line(*line) for number, _, line in in_order}).values())
+        last, latest = self.lease.store.binary.hmget(self.key, "revision", "latest")
+        totals = self._totals(lines, revision := int(last or 0) + 1)
+        first = max(revision - self.lease.store.settings.book_history_length + 1, 1)
+        fields = {
+            "lines": packed(lines),
+            "latest": to_json(totals),
+            "revision": b"%d" % revision,
+            "first": b"%d" % first,
         }
-        results = [valued["result"] for _, valued, _ in found if "result" in valued]
-        priced = [
-            PricingTally(result["method"], 1, result["seconds"], int(not result["converged"])) for result in results
-        ]
-        return Outcome(to_json(totals), book={name: value for name, value in book.items() if value}, priced=priced)
+        book = {"bursts": self.taken.bursts, "burst_bytes": self.taken.size}
+        book["entries"] = revision - history.start_for(first) + 1
+        if due := min((line.next_event for line in lines if line.next_event), default=None):
+            book["due"] = math.ceil(1000 * due) + 1
+        results = (valued["result"] for _, valued, _ in found if "result" in valued)
+        priced = (PricingTally(one["method"], 1, one["seconds"], int(not one["converged"])) for one in results)
+        entry = history.entry_of(totals, from_json(latest) if latest else None)
+        return Outcome(entry, book=book, book_fields=fields | self._changed_pages(found), priced=by_method(priced))
 
 
 def run_book(lease: Lease) -> Outcome:
-    if not lease.store.on(lease.work, "take_quotes")["held"]:
-        raise LostError
+    migrate_book(lease, lease.work.payload)
     revaluation = _Revaluation(lease, lease.work.payload)
-    done = [entry for text in lease.store.redis.hvals(parts_key(lease.work.id)) for entry in from_json(text)]
+    parts = lease.store.binary.hscan_iter(parts_key(lease.work.id), count=1)
+    done = [entry for _, data in parts for entry in unpacked(data)]
     if len({number for number, _, _ in done}) == len(revaluation.numbers):
         return revaluation.outcome(done)
     if lease.peers > 1 and len(shares := revaluation.shares()) > 1:
@@ -153,7 +204,7 @@ def run_book(lease: Lease) -> Outcome:
 
 
 def run_positions(lease: Lease) -> Outcome:
-    return Outcome(to_json(_Revaluation(lease, lease.work.parent_payload).values(from_json(lease.work.payload))))
+    return Outcome(packed(_Revaluation(lease, lease.work.parent_payload).values(from_json(lease.work.payload))))
 
 
 HANDLERS = {"book": run_book, "positions": run_positions}

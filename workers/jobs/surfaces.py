@@ -1,7 +1,6 @@
 """Surfaces and risk runs as queued work, and the record that keeps a surface."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import Any
 
@@ -12,27 +11,24 @@ from schemas.problem import RefusedError
 from schemas.surface_request import SurfaceRequest, read_surface_request
 from schemas.surfaces import RiskRequest
 from schemas.times import read_moment
-from workers.jobs.identity import digest
-from workers.jobs.lease import Lease, LeasedControl, Outcome
+from workers.jobs.identity import surface_id_of
+from workers.jobs.lease import Lease, LeasedControl, LostError, Outcome
+from workers.jobs.scripts import surface_key
 from workers.value_surfaces.documents import FORMAT, document_of, value_surface_from
-from workers.value_surfaces.fitting import FittedValueSurface, fit_value_surface
+from workers.value_surfaces.fitting import fit_value_surface
 from workers.value_surfaces.risk import run_risk
 
-REMEMBERED = 4  # surfaces that a process keeps decoded, since a client tends to ask one many times
-_decoded = lru_cache(REMEMBERED)(value_surface_from)
+
+def no_such_surface() -> RefusedError:
+    return RefusedError("id", "no such surface; it may have expired", status=HTTPStatus.NOT_FOUND)
 
 
-def surface_key(surface_id: str) -> str:
-    return f"sg:surface:{surface_id}"
-
-
-def opened(record: dict[str, str], owner: str) -> FittedValueSurface:
-    """The surface in a stored record. Another owner's is as unknown as one that never was."""
+def check_record(record: Mapping[str, str | None], owner: str) -> None:
+    """Another owner's surface is as unknown as one that never was."""
     if record.get("owner") != owner:
-        raise RefusedError("id", "no such surface; it may have expired", status=HTTPStatus.NOT_FOUND)
+        raise no_such_surface()
     if record["format"] != str(FORMAT):
         raise RefusedError("id", "another version stored this surface; fit it again", status=HTTPStatus.NOT_FOUND)
-    return _decoded(record["document"])
 
 
 def surface_payload(request: SurfaceRequest, given: dict[str, Any]) -> str:
@@ -41,24 +37,24 @@ def surface_payload(request: SurfaceRequest, given: dict[str, Any]) -> str:
     return to_json(request.model_dump() | {"landmarks": landmarks}).decode() if landmarks else request.model_dump_json()
 
 
-def landmarks_of(record: dict[str, str]) -> Landmarks:
-    return Landmarks((read_moment(text), years) for text, years in from_json(record.get("landmarks", "[]")))
+def landmarks_of(text: str | None) -> Landmarks:
+    return Landmarks((read_moment(moment), years) for moment, years in from_json(text or "[]"))
 
 
 def run_surface(lease: Lease) -> Outcome:
-    work, store = lease.work, lease.store
-    surface_id = digest("surface", work.id)  # a second attempt overwrites the first one's
-    landmarks = to_json((asked := from_json(work.payload)).pop("landmarks", [])).decode()
+    work, store, surface_id = lease.work, lease.store, surface_id_of(lease.work.id)
+    landmarks = to_json((asked := from_json(work.payload)).pop("landmarks", []))
     result, fitted = fit_value_surface(read_surface_request(asked), LeasedControl(lease), surface_id)
-    key, record = surface_key(surface_id), {"format": FORMAT, "owner": work.owner, "document": document_of(fitted)}
-    record["landmarks"] = landmarks
-    store.redis.pipeline().hset(key, mapping=record).expire(key, store.settings.surface_retention_seconds).execute()
+    named = {"surface": surface_id, "format": FORMAT, "seconds": store.settings.surface_retention_seconds}
+    if not store.on(work, "keep_surface", document_of(fitted), landmarks, **named)["held"]:
+        raise LostError
     return Outcome(result.model_dump_json())
 
 
 def run_position(lease: Lease) -> Outcome:
     asked = from_json(lease.work.payload)
-    fitted = opened(lease.store.redis.hgetall(surface_key(asked["surface"])), lease.work.owner)
+    check_record(record := lease.store.redis.hgetall(surface_key(asked["surface"])), lease.work.owner)
+    fitted = value_surface_from(record["document"])
     result = run_risk(fitted, RiskRequest.model_validate(asked["run"]), LeasedControl(lease), asked["surface"])
     return Outcome(result.model_dump_json())
 

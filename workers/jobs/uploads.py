@@ -1,44 +1,43 @@
 """A batch in the store, as a front end writes and reads it. The layout is in `batches.py`."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
-from schemas.problem import RefusedError
+from redis import RedisError
+
 from workers.jobs.front import Front, Submission, no_such_job
 from workers.jobs.identity import new_id
-from workers.jobs.records import Snapshot
-from workers.jobs.scripts import batch_key
+from workers.jobs.scripts import AT_ONCE, batch_key
 
-UPLOAD_SECONDS = 600  # after which the blocks of a batch that never became a job are forgotten
+UPLOAD_SECONDS = 600  # after which a batch is forgotten whose front end died while storing it
 
 
-async def submit_batch(
-    front: Front, submission: Submission, outline: str, cells: Sequence[bytes], requests: Sequence[bytes]
-) -> Snapshot:
-    """The job, which is an earlier one if the submission's idempotency key says so."""
+async def submit_batch(front: Front, submission: Submission, fields: Sequence[Path]) -> str:
+    """The job's id, as `Front.submit` gives it. Each file holds the batch's field of its own name."""
     job_id = new_id()
-    key = batch_key(job_id)
-    for block, (texts, wanted) in enumerate(zip(cells, requests, strict=True)):
-        async with front.binary.pipeline() as together:
-            together.hset(key, mapping={"outline": outline, f"cells.{block}": texts, f"requests.{block}": wanted})
-            await together.expire(key, UPLOAD_SECONDS).execute()
+    key, named = batch_key(job_id), {"id": job_id, "owner": submission.owner}
+    size = sum(field.stat().st_size for field in fields)
+    room = {"bytes": size, "quota": front.settings.quota, "seconds": UPLOAD_SECONDS}
+    reserved = await front.call("reserve", idempotency=submission.idempotency, **named, **room)
     try:
-        snapshot = await front.submit(submission, job_id=job_id)
-    except RefusedError:
-        await front.redis.delete(key)
-        raise
-    if snapshot.job.id != job_id:
-        await front.redis.delete(key)
-    return snapshot
+        for field in () if reserved.get("replayed") else fields:
+            async with front.binary.pipeline() as together:
+                await together.hset(key, field.name, field.read_bytes()).expire(key, UPLOAD_SECONDS).execute()
+        return await front.submit(submission, job_id)
+    finally:
+        with suppress(RedisError, OSError):
+            await front.call("discard", **named)
 
 
 class StoredBatch:
     """Of a job that the caller is known to own."""
 
     def __init__(self, front: Front, job_id: str) -> None:
-        self._redis, self._key = front.binary, batch_key(job_id)
+        self._front, self._key = front, batch_key(job_id)
 
     async def _fields(self, *names: str) -> list[bytes]:
-        found: list[bytes] = await self._redis.hmget(self._key, names)
+        found: list[bytes] = await self._front.binary.hmget(self._key, names)
         if None in found:
             raise no_such_job()
         return found
@@ -46,15 +45,23 @@ class StoredBatch:
     async def outline(self) -> bytes:
         return (await self._fields("outline"))[0]
 
-    async def blocks(self, count: int) -> AsyncIterator[tuple[bytes, list[bytes]]]:
-        """In input order: the cells of each block that has results, and its pieces."""
-        for block, pieces in enumerate(await self._redis.hmget(self._key, [f"pieces-of.{n}" for n in range(count)])):
-            if pieces:
-                cells, *results = await self._fields(f"cells.{block}", *(f"piece.{k}" for k in pieces.decode().split()))
-                yield cells, results
+    async def listed(self, count: int) -> list[tuple[int, list[str]]]:
+        """In input order: each block that has results, with the numbers of its pieces."""
+        lists = await self._front.redis.hmget(self._key, [f"pieces-of.{block}" for block in range(count)])
+        return [(block, pieces.split()) for block, pieces in enumerate(lists) if pieces]
 
-    async def pieces(self, first: int) -> AsyncIterator[tuple[int, bytes, bytes]]:
-        """In the order they finished, from this one on: each piece's number, its block's cells, and itself."""
-        for number in range(first, int(await self._redis.hget(self._key, "pieces") or 0)):
-            piece, block = await self._fields(f"piece.{number}", f"block-of.{number}")
-            yield number, (await self._fields(f"cells.{block.decode()}"))[0], piece
+    async def block(self, block: int, pieces: Sequence[str]) -> tuple[bytes, list[bytes]]:
+        """Its cells, and those pieces of its results."""
+        results: list[bytes] = []
+        for first in range(0, len(pieces), AT_ONCE):
+            results += await self._fields(*(f"piece.{number}" for number in pieces[first : first + AT_ONCE]))
+        return (await self._fields(f"cells.{block}"))[0], results
+
+    async def piece_count(self) -> int:
+        """Pieces are numbered in the order in which they finished."""
+        return int(await self._front.redis.hget(self._key, "pieces") or 0)
+
+    async def piece(self, number: int) -> tuple[bytes, list[bytes]]:
+        """As `block`, for one piece."""
+        (block,) = await self._fields(f"block-of.{number}")
+        return await self.block(int(block), [str(number)])

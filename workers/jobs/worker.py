@@ -1,11 +1,11 @@
-"""A Celery worker: a pool of processes that take ids from some queues and hand them to their `Runner`."""
+"""A Celery worker: a pool of processes that take tickets from some queues and hand them to their `Runner`."""
 
 import os
 import sys
 from contextlib import suppress
 from typing import Any
 
-from celery import signals
+from celery import bootsteps, signals
 from redis import RedisError
 
 from workers.jobs.broker import make_celery
@@ -19,6 +19,7 @@ from workers.warm_up import load_when_compiled
 # Pool processes may be spawned rather than forked, and then know only their environment.
 ROLE_VARIABLE = "STRIKEGRID_WORKER_ROLE"
 LEAVING_SECONDS = 600
+LISTENING_SECONDS = 0.5
 
 settings = Settings()
 celery = make_celery(settings.redis_url.get_secret_value())
@@ -43,10 +44,35 @@ def _hand_back(**_: Any) -> None:
         Store(settings).redis.set(f"sg:leaving:{_role()[1]}", 1, ex=LEAVING_SECONDS)
 
 
-def work(work_id: str) -> None:
-    _runners[0].run(work_id)
+class Listening(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Tells the store that this node takes messages, for as long as Celery's own loop does so.
+
+    The pool's processes have heartbeats even while that loop is failing, and must not count as alive then.
+    """
+
+    requires = ("celery.worker.consumer.tasks:Tasks",)
+    timer: Any = None
+
+    def start(self, consumer: Any) -> None:
+        self._store = Store(settings)
+        self.timer = consumer.timer.call_repeatedly(LISTENING_SECONDS, self._say_so)
+
+    def _say_so(self) -> None:
+        try:
+            self._store.call("listen", node=_role()[1])
+        except (RedisError, OSError):
+            self._store.reconnect()
+
+    def stop(self, consumer: Any) -> None:
+        if self.timer:
+            self.timer.cancel()
 
 
+def work(queue: str) -> None:
+    _runners[0].run(queue)
+
+
+celery.steps["consumer"].add(Listening)
 celery.task(name=TASK)(work)
 signals.worker_process_init.connect(_start_runner)
 signals.worker_shutting_down.connect(_hand_back)

@@ -6,7 +6,7 @@ import pytest
 from tests.draws.dynamic_programming import bermudan_value
 from tests.references import changed
 from tests.services import Service, eventually
-from workers.jobs.surfaces import opened
+from workers.jobs.surfaces import check_record
 from workers.pricers import RefusedError
 
 REQUEST = json.loads((Path(__file__).parents[3] / "examples" / "surface.json").read_text())
@@ -110,7 +110,7 @@ def test_an_undefined_formula_fails_the_job(client):
 @pytest.mark.parametrize("record", [{}, {"owner": "theirs", "format": "1"}, {"owner": "ours", "format": "2"}])
 def test_only_its_owner_and_format_open_a_surface(record):
     with pytest.raises(RefusedError) as refusal:
-        opened(record, "ours")
+        check_record(record, "ours")
     assert refusal.value.problem.status == 404
 
 

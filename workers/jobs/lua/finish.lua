@@ -1,5 +1,7 @@
 -- End work with a result or a problem, ARGV[2]. The last part to finish queues its parent's next step.
--- A part may leave more parts, ARGV[3] on.
+-- From ARGV[3] on come any more parts that a part leaves, or a book's new fields.
+-- keys: work:{id} job:{id} jobs-of:{id} batch:{id} parts:{id} backlog:{id} due depth metrics expiring workers cached
+-- keys: cached-bytes books-due revaluations lines:quick lines:long worked:quick worked:long
 
 local id = args.id
 local work = held(id, args.attempt)
@@ -11,6 +13,7 @@ local function keep_rows(key, rows)
   local list = 'pieces-of.' .. rows.block
   redis.call('HSET', key, 'piece.' .. piece, ARGV[2], 'block-of.' .. piece, rows.block)
   redis.call('HSET', key, list, (redis.call('HGET', key, list) or '') .. ' ' .. piece)
+  grow(work.owner, key, #ARGV[2])
   for _, name in ipairs({'done', 'failed', 'unconverged'}) do redis.call('HINCRBY', key, name, rows[name]) end
 end
 
@@ -18,12 +21,12 @@ count_prices(args.priced)
 if args.failed then
   fail(id, work.parent, ARGV[2])
 elseif work.book then
-  add_valuation(work.book, ARGV[2], args.book)
+  add_valuation(work.book, work.owner, args.book)
   drop_work(id)
-  if redis.call('EXISTS', quotes_key(work.book)) == 1 then wake_book(work.book, work.version) end
+  if exists(quotes_key(work.book)) then wake_book(work.book, work.version) end
 elseif not work.parent then
   if work.cache and args.answers then cache(work.cache, args.answers, ARGV[2], args.cache_bytes) end
-  end_work(id, 'done', 'progress', 1, 'result', ARGV[2])
+  end_work(id, 'done', ARGV[2])
 else
   drop_work(id)
   local key = work_key(work.parent)

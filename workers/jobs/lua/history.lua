@@ -1,7 +1,12 @@
--- A book's valuations after a revision. The list is trimmed at its start, so entries are counted from its end.
+-- Some entries of a book's history from a revision on, or from the oldest that is kept; `from` says which.
+-- The list is trimmed at its start, so entries are counted from its end.
+-- keys: book:{id} history:{id}
 
-local revision = tonumber(redis.call('HGET', book_key(args.id), 'revision'))
-if not revision then return reply({}) end
-local length = redis.call('LLEN', history_key(args.id))
-local first = args.after > revision and 0 or math.max(length - (revision - args.after), 0)
-return reply({entries = redis.call('LRANGE', history_key(args.id), first, first + args.most - 1)})
+local book = fields(book_key(args.id), 'revision', 'first', 'born')
+if not book.revision then return reply({}) end
+local revision, length = tonumber(book.revision), redis.call('LLEN', history_key(args.id))
+local oldest = revision - length + 1
+local from = math.max(args.start or revision + 1, oldest)
+local first = math.max(tonumber(book.first or 1), oldest)
+return reply({revision = revision, first = first, born = book.born or '0', from = from},
+  entries_of(history_key(args.id), from - oldest, length - 1))

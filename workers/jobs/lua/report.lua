@@ -1,4 +1,5 @@
 -- Pass on progress, and learn whether the work is still wanted.
+-- keys: work:{id} jobs-of:{id} job:{id} worked:quick worked:long
 
 local work = held(args.id, args.attempt)
 if work and not work.parent and args.progress then

@@ -1,9 +1,11 @@
 -- Take or keep a place among a key's open streams.
+-- keys: streams:{owner}
 
-redis.call('ZREMRANGEBYSCORE', args.key, 0, now)
-local has_room = redis.call('ZSCORE', args.key, args.id) or redis.call('ZCARD', args.key) < args.most
+local key = KEYS[1]
+redis.call('ZREMRANGEBYSCORE', key, 0, now)
+local has_room = redis.call('ZSCORE', key, args.id) or redis.call('ZCARD', key) < args.most
 if has_room then
-  redis.call('ZADD', args.key, now + 1000 * args.seconds, args.id)
-  redis.call('EXPIRE', args.key, args.seconds)
+  redis.call('ZADD', key, now + 1000 * args.seconds, args.id)
+  redis.call('EXPIRE', key, args.seconds)
 end
 return reply({held = has_room and true})

@@ -1,28 +1,33 @@
 -- Make a job, from the cache or on shared or new work. ARGV[2] is the payload.
+-- keys: job:{id} work:{id} jobs-of:{id} batch:{id} cache:{cache} flight:{flight} idempotency:{idempotency} open:{owner}
+-- keys: ledger:{owner} line:{queue}:{owner} lines:{queue} depth due expiring full metrics
 
-local replayed = args.idempotency and redis.call('GET', 'sg:idempotency:' .. args.idempotency)
-if replayed then
-  local fingerprint, id = string.match(replayed, '(%S+) (%S+)')
-  if redis.call('EXISTS', job_key(id)) == 1 then
-    return reply({id = id, conflict = fingerprint ~= args.fingerprint})
-  end
-end
+local earlier, fingerprint = replayed()
+if earlier then return reply({id = earlier, conflict = fingerprint ~= args.fingerprint}) end
 
 local result = args.cache and cached(args.cache, args.budget)
-if result and args.needs_no_job then return reply({result = result}) end
+if result and args.needs_no_job then return reply({}, {result}) end
 refuse_if_full()
 if not result and redis.call('SCARD', open_key(args.owner)) >= args.most_open then return reply({crowded = true}) end
+local bytes = JOB_OVERHEAD + #(result or ARGV[2])
+if lacks_room(bytes) then return reply({over_quota = true}) end
 
 local id = args.id
+if args.kind == 'batch' then
+  if not exists(batch_key(id)) then return redis.error_reply('ERR the upload has gone') end
+  persist(args.owner, batch_key(id))
+end
 redis.call('HSET', job_key(id), 'format', FORMAT, 'kind', args.kind, 'owner', args.owner, 'status', 'queued',
   'progress', 0, 'revision', 0, 'created_at', now, 'retention', args.retention)
-redis.call('PERSIST', batch_key(id))  -- an upload expires unless it becomes a job
+resize(args.owner, job_key(id), bytes)
 if args.label then redis.call('HSET', job_key(id), 'label', args.label) end
 if args.idempotency then
-  redis.call('SET', 'sg:idempotency:' .. args.idempotency, args.fingerprint .. ' ' .. id, 'EX', args.retention)
+  redis.call('SET', idempotency_key(args.idempotency), args.fingerprint .. ' ' .. id, 'EX', args.retention)
+  redis.call('HSET', job_key(id), 'idempotency', args.idempotency)
 end
 if result then
-  end_job(id, 'done', 'progress', 1, 'result', result, 'cached', 1)
+  redis.call('HSET', job_key(id), 'cached', 1)
+  end_job(id, 'done', result)
   return reply({id = id})
 end
 
@@ -33,7 +38,8 @@ if work then
 else
   work = id
   redis.call('HSET', work_key(work), 'format', FORMAT, 'kind', args.kind, 'owner', args.owner, 'payload', ARGV[2],
-    'version', args.version)
+    'version', args.version, 'request', args.request or '')
+  if args.ceiling then redis.call('HSET', work_key(work), 'ceiling', args.ceiling) end
   if args.flight then
     redis.call('HSET', work_key(work), 'flight', args.flight, 'cache', args.cache)
     redis.call('SET', flight_key(args.flight), work)

@@ -1,10 +1,9 @@
--- Set aside the quotes that this revaluation will use, unless an earlier attempt has.
+-- Fix which bursts of quotes this revaluation will use, unless an earlier attempt has, and return some of them
+-- from the one at `args.first` on.
+-- keys: work:{id} book:{book} bursts:{book} worked:quick worked:long
 
-local work = held(args.id, args.attempt)
-if work and redis.call('HEXISTS', book_key(work.book), 'taken') == 0 then
-  local waiting, quotes = redis.call('HGETALL', quotes_key(work.book)), {}
-  for i = 1, #waiting, 2 do quotes[waiting[i]] = waiting[i + 1] end
-  redis.call('HSET', book_key(work.book), 'taken', cjson.encode({at = now, quotes = quotes}))
-  redis.call('DEL', quotes_key(work.book))
-end
-return reply({held = work ~= nil})
+if not held(args.id, args.attempt) then return reply({}) end
+local key, quotes = book_key(args.book), quotes_key(args.book)
+redis.call('HSETNX', key, 'taken', cjson.encode({at = now, bursts = redis.call('LLEN', quotes)}))
+local taken = cjson.decode(redis.call('HGET', key, 'taken'))
+return reply(taken, entries_of(quotes, args.first, taken.bursts - 1))
