@@ -121,16 +121,18 @@ def cheapest(name: str, settings: dict[str, Callable[[dict], float]]) -> tuple[s
     return next(item for item in settings.items() if abs(item[1](request) - known["price"]) <= request["tolerance"])
 
 
+def await_quiet(processes: list) -> None:
+    def is_quiet() -> bool:
+        before = sum(process.cpu_times().user for process in processes if process.is_running())
+        time.sleep(1.5)
+        return sum(process.cpu_times().user for process in processes if process.is_running()) - before < 0.1
+
+    eventually(is_quiet)
+
+
 def warm_service(folder: str, *flags: str, **settings: object) -> Service:
     """`strikegrid serve`, once its processes have loaded their kernels and gone quiet."""
     compile_all()
     service = Service(folder, *flags, **settings)
-    family = service.family()
-
-    def is_quiet() -> bool:
-        before = sum(process.cpu_times().user for process in family if process.is_running())
-        time.sleep(1.5)
-        return sum(process.cpu_times().user for process in family if process.is_running()) - before < 0.1
-
-    eventually(is_quiet)
+    await_quiet(service.family())
     return service

@@ -1,12 +1,15 @@
 """A cluster of real processes on loopback: a store with a password, front ends and workers."""
 
+import asyncio
 import signal
 import socket
-from contextlib import ExitStack, suppress
+import threading
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 from redis import Redis, RedisError
 
 from app.processes.embedded_store import store_command
@@ -37,7 +40,9 @@ class Cluster(ExitStack):
         super().__init__()
         self.folder, self.port = Path(folder), free_port()
         self.settings = {"redis_url": f"redis://:{PASSWORD}@127.0.0.1:{self.port}/0", **settings}
-        self.redis = Redis.from_url(self.settings["redis_url"], decode_responses=True, retry=None)
+        self.redis = Redis.from_url(
+            self.settings["redis_url"], decode_responses=True, encoding_errors="replace", retry=None
+        )
         self.fronts, self.workers, self.escaped = [], [], 0
         self._stores = self.enter_context(ExitStack())  # stopped last
         self.start_store()
@@ -130,3 +135,30 @@ def ended(client, job):
             return reply.json().get("finished_at") and reply.json()
 
     return eventually(look, 3 * PATIENCE)
+
+
+def metrics_of(client):
+    """By a series' name, less `strikegrid_`, and its labels' values."""
+    families = text_string_to_metric_families(client.get("/metrics").text)
+    return {(s.name.removeprefix("strikegrid_"), *s.labels.values()): s.value for f in families for s in f.samples}
+
+
+@contextmanager
+def relay(connect, tls=None):
+    """A port on loopback whose every connection is joined to a new one from `connect`."""
+    loop = asyncio.new_event_loop()
+
+    async def copy(reader, writer):
+        with suppress(OSError):
+            while data := await reader.read(2**16):
+                writer.write(data)
+        writer.close()
+
+    async def join(reader, writer):
+        inner_reader, inner_writer = await connect()
+        await asyncio.gather(copy(reader, inner_writer), copy(inner_reader, writer))
+
+    server = loop.run_until_complete(asyncio.start_server(join, "127.0.0.1", 0, ssl=tls))
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    yield server.sockets[0].getsockname()[1]
+    loop.call_soon_threadsafe(server.close)

@@ -25,7 +25,7 @@ class Impatient(HttpToolsProtocol):
     """
 
     stall_seconds: float
-    _unanswered = 0
+    _unanswered, _is_in_head = 0, False
     _head_timer: asyncio.TimerHandle | None = None
     _reply_timer: asyncio.TimerHandle | None = None
 
@@ -56,18 +56,19 @@ class Impatient(HttpToolsProtocol):
 
     def on_message_begin(self) -> None:
         super().on_message_begin()
+        self._is_in_head = True
         if not self._unanswered:
             self._await_head(self.stall_seconds)
 
     def on_headers_complete(self) -> None:
-        self._unanswered += 1
+        self._unanswered, self._is_in_head = self._unanswered + 1, False
         self._await_head(None)
         super().on_headers_complete()
 
     def on_response_complete(self) -> None:
         self._unanswered -= 1
         if not self._unanswered:  # the rest of a refused body may still be trickling in, which stops uvicorn's timer
-            self._await_head(KEEP_ALIVE_SECONDS)
+            self._await_head(self.stall_seconds if self._is_in_head else KEEP_ALIVE_SECONDS)
         super().on_response_complete()
 
     def pause_writing(self) -> None:

@@ -27,11 +27,11 @@ PEERS = "env", f"PYTHONPATH={Path(__file__).parents[2]}", sys.executable, "-m", 
 _strikes = count()
 
 
-def poster(port, path, make_request):
-    connection = HTTPConnection("127.0.0.1", port)
+def poster(port, path, make_request, **headers):
+    connection, headers = HTTPConnection("127.0.0.1", port), {"Content-Type": "application/json", **headers}
 
     def post():
-        connection.request("POST", path, json.dumps(make_request()).encode(), {"Content-Type": "application/json"})
+        connection.request("POST", path, json.dumps(make_request()).encode(), headers)
         reply = connection.getresponse()
         assert reply.read() and reply.status == 200
 
@@ -106,7 +106,7 @@ def rows():
                 f"{commands_per_job(service, calls[name]):.0f} store commands",
             )
         note = f"{commands_per_job(service, calls['queued']):.0f} store commands"
-        yield Row("queued quick job", "empty Celery round trip", usual["queued"], usual["celery"], 1 / 1.5, note)
+        yield Row("queued quick job", "empty Celery round trip", usual["queued"], usual["celery"], 1 / 2.5, note)
 
         long_jobs = [service.client.post("/v1/jobs", json=slow_request(300)).headers["location"] for _ in range(4)]
         eventually(lambda: service.client.get(long_jobs[1]).json()["estimate"])

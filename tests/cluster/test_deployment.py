@@ -7,8 +7,7 @@ import signal
 import ssl
 import subprocess
 import sys
-import threading
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
@@ -16,7 +15,7 @@ import trustme
 import yaml
 
 from app.processes.embedded_store import store_command
-from tests.clusters import PASSWORD, Cluster, ended, free_port
+from tests.clusters import PASSWORD, Cluster, ended, free_port, relay
 from tests.references import case
 from tests.services import COMMAND, PATIENCE, Node, eventually, quick_request
 
@@ -66,26 +65,11 @@ def test_the_compose_files_commands_run_as_plain_processes(tmp_path):
         subprocess.run([sys.executable, check[1], check[2].replace("8000", str(api_port))], check=True, env={})
 
 
-@contextmanager
 def behind_tls(port, authority):
     """The port of a TLS relay to this one."""
-    context, loop = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), asyncio.new_event_loop()
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(context)
-
-    async def copy(reader, writer):
-        with suppress(OSError):
-            while data := await reader.read(2**16):
-                writer.write(data)
-        writer.close()
-
-    async def relay(reader, writer):
-        inner_reader, inner_writer = await asyncio.open_connection("127.0.0.1", port)
-        await asyncio.gather(copy(reader, inner_writer), copy(inner_reader, writer))
-
-    server = loop.run_until_complete(asyncio.start_server(relay, "127.0.0.1", 0, ssl=context))
-    threading.Thread(target=loop.run_forever, daemon=True).start()
-    yield server.sockets[0].getsockname()[1]
-    loop.call_soon_threadsafe(server.close)
+    return relay(lambda: asyncio.open_connection("127.0.0.1", port), context)
 
 
 def test_tls_with_a_password_and_readiness(tmp_path):

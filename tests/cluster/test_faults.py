@@ -9,8 +9,8 @@ import httpx
 import psutil
 import pytest
 
-from tests.clusters import Cluster, ended
-from tests.files import black_scholes
+from tests.clusters import Cluster, ended, metrics_of
+from tests.files import HEADER, black_scholes
 from tests.references import case
 from tests.services import events_of, eventually, quick_request, slow_request, workers_held
 
@@ -181,7 +181,27 @@ def test_a_full_store_gives_503_and_loses_nothing(cluster):
     frozen[running["id"]].resume()
     try:
         assert_unavailable(client, reads_too=False)
+        assert client.get("/readyz").json()["detail"] == "the store is full"
+        assert [metrics_of(client)[name,] for name in ("store_up", "store_full")] == [0, 1]
+        cluster.fronts[0].said("the store is full")
         assert ended(client, running)["status"] == "done" and ended(client, done) == done
     finally:
         cluster.redis.config_set("maxmemory", 0)
     assert eventually(lambda: client.post("/v1/price", json=quick_request()).status_code == 200)
+
+
+def test_a_full_store_lets_split_work_end_and_keeps_no_refused_upload(cluster):
+    client = cluster.fronts[0].client
+    job, frozen = cluster.caught("/v1/batches", [lasting_call(strike, 0.15) for strike in STRIKES], ".")
+    batches = set(cluster.redis.keys("sg:batch:*"))
+    rows = "".join(f"\nr,call,{100 + k**0.5},1,100,0.2,0,european" for k in range(200_000))
+    cluster.redis.config_set("maxmemory", int(1.12 * cluster.redis.info("memory")["used_memory"]) + 10**6)
+    try:
+        assert client.post("/v1/batches", content=HEADER + rows).status_code == 503  # after some blocks were written
+        assert set(cluster.redis.keys("sg:batch:*")) == batches
+        cluster.redis.config_set("maxmemory", 1)  # too full for Celery's messages
+        for process in frozen.values():
+            process.resume()
+        assert ended(client, job)["result"]["priced"] == len(STRIKES)
+    finally:
+        cluster.redis.config_set("maxmemory", 0)

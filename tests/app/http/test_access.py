@@ -3,10 +3,9 @@ import time
 
 import httpx
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from schemas.examples import HOLDINGS, QUOTES, example
-from tests.clusters import Cluster, ended
+from tests.clusters import Cluster, ended, metrics_of
 from tests.files import CLEAN
 from tests.services import COMMAND, clean_environment, eventually, quick_request, slow_request
 from workers.jobs.broker import make_celery
@@ -108,8 +107,7 @@ def test_metrics(cluster):
     client, request = desk(cluster, 3), slow_request(0.1)
     for body in (request, request, example("European vanilla")):
         client.post("/v1/price", json=body)
-    families = text_string_to_metric_families(client.get("/metrics").text)
-    found = {(s.name.removeprefix("strikegrid_"), *s.labels.values()): s.value for f in families for s in f.samples}
+    found = metrics_of(client)
     assert found["live_workers", "long"] == 1 and found["queue_depth", "quick"] >= 0
     for series in (
         ("requests_total", "POST", "/v1/price", "200"),

@@ -2,10 +2,14 @@ import csv
 import io
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import pytest
+from python_calamine import CalamineWorkbook
 
+from schemas.books import Valuation
 from schemas.examples import example
+from tests.clusters import Cluster
 from tests.files import black_scholes
 from tests.services import events_of, eventually, slow_request
 
@@ -136,3 +140,30 @@ def test_refusals_name_the_position(desk):
         assert desk.put(position(), bad).json()["errors"][0]["field"] == f"positions.1.{field}"
     assert desk.quote(-1).json()["errors"][0]["field"] == "quotes.0.spot"
     assert desk.put().json()["value"] == 0
+
+
+def test_a_long_history_is_trimmed_paged_and_exact_in_every_format(tmp_path):
+    with Cluster(tmp_path, book_history_length=120) as cluster:
+        desk, symbols = Desk(cluster.add_front().client), [f"S{k}" for k in range(60)]
+        cluster.add_worker()
+        seen = [desk.put(*(position(symbols=[symbol]) for symbol in symbols)).json()]
+        for k in range(1, 260):
+            desk.quote(100 + k / 10, symbol=symbols[k % 60])
+            seen.append(desk.settled())
+        seen.append(desk.put(position(symbols=["other"])).json())
+        kept = [{name: book[name] for name in Valuation.model_fields} for book in seen[-120:]]
+        assert cluster.redis.llen(cluster.redis.keys("sg:history:*")[0]) < 220
+
+        def history(**asked):
+            return desk.client.get(desk.path + "/history", params=asked)
+
+        assert history().json() == kept and history(after=261).json() == []
+        assert history(after=150, limit=70).json() == kept[9:79] and history(limit=1).json() == kept[:1]
+        table = list(csv.DictReader(io.StringIO(history(format="csv").text)))
+        deltas = [{name[6:]: float(cell) for name, cell in row.items() if "delta." in name and cell} for row in table]
+        assert deltas == [valuation["delta"] for valuation in kept]
+        assert len(history(format="csv", after=260).text.splitlines()[0].split(",")) == 6
+        sheet = CalamineWorkbook.from_filelike(io.BytesIO(history(format="xlsx").content)).get_sheet_by_index(0)
+        assert [row[2] for row in sheet.to_python()[1:]] == [valuation["value"] for valuation in kept]
+        with desk.client.stream("GET", desk.path + "/events", headers={"Last-Event-ID": "250"}) as stream:
+            assert [entry for _, _, entry in islice(events_of(stream), 11)] == kept[-11:]

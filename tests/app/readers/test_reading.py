@@ -349,3 +349,9 @@ def test_a_block_of_a_csv_is_bounded_in_bytes(quote):
     line = f"{quote}{'x' * 10_000}{quote},call,100,1,100,0.2,0,european\n"
     blocks = read_batch(as_file(f"{HEADER}\n{line * 500}"), {}).outline.blocks
     assert sum(blocks) == 500 and max(blocks) * len(line) < BLOCK_BYTES
+
+
+def test_a_long_array_on_one_line_is_read_in_blocks_of_bounded_size():
+    row = {"right": "call", "strike": 100, "maturity": 1, "spot": 100, "volatility": 0.2, "note": "x" * 5000}
+    blocks = read_batch(io.BytesIO(json.dumps([row] * 2500).encode()), {"rate": "0"}).outline.blocks
+    assert sum(blocks) == 2500 and max(blocks) < 250
