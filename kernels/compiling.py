@@ -1,20 +1,18 @@
 """How kernels are compiled: the flags, the disk cache, and the time that compiling takes."""
 
-import fcntl
-import hashlib
 import os
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba.core import config, event
 from numba.core.compiler_lock import global_compiler_lock
+
+from kernels.cache_folder import KernelLocator, kernel_cache
+from kernels.cache_folder import digest_of_sources as digest_of_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,41 +28,16 @@ OPTIONS: dict[str, Any] = {
 }
 
 
-def digest_of_sources(*packages: Path) -> str:
-    """A short hash of every source file under the given folders."""
-    digest = hashlib.sha256()
-    for package in packages:
-        for source in sorted([*package.rglob("*.py"), *package.rglob("*.lua")]):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-@cache
-def cache_directory() -> Path:
-    """A writable folder named by all kernel sources.
-
-    numba's own check misses an edit to a callee in another file, and then runs stale code.
-    """
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("STRIKEGRID_KERNEL_CACHE") or Path(user_cache, "strikegrid"))
-    directory = root / digest_of_sources(Path(__file__).parent)
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
-    except OSError:
-        # A fresh name, since code loaded from a guessable shared folder could be anyone's.
-        return Path(tempfile.mkdtemp(prefix="strikegrid-kernels-"))
-    return directory
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    # numba reads the setting while decorating; restoring it leaves a host program's cache alone.
+    # numba reads these settings while decorating; restoring them leaves a host program's cache alone.
     settings: Any = config
-    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_directory())
+    previous = settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES
+    settings.CACHE_DIR = str(kernel_cache().folder)
+    settings.CACHE_LOCATOR_CLASSES = f"{KernelLocator.__module__}.{KernelLocator.__name__}"
     try:
         return cast("Function", numba.njit(**OPTIONS, **options)(function))
     finally:
-        settings.CACHE_DIR = previous
+        settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES = previous
 
 
 def kernel(function: Function) -> Function:
@@ -73,15 +46,19 @@ def kernel(function: Function) -> Function:
     Processes take turns at a kernel: the second loads what the first compiled, and numba's index of
     cached signatures is never written by two at once.
     """
-    dispatcher: Any = _compile(function, cache=True)
+    disk = kernel_cache()
+    dispatcher: Any = _compile(function, cache=disk.is_writable or os.access(disk.folder, os.R_OK | os.X_OK))
     compile_or_load = dispatcher.compile
 
     def in_turn(signature: Any) -> Any:
-        lock = cache_directory() / f"{function.__module__}.{function.__name__}.lock"
-        lock.parent.mkdir(parents=True, exist_ok=True)
-        with global_compiler_lock, lock.open("w") as held:
-            fcntl.flock(held, fcntl.LOCK_EX)
-            return compile_or_load(signature)
+        with global_compiler_lock, disk.turn(f"{function.__module__}.{function.__name__}"):
+            known = len(dispatcher.signatures)
+            try:
+                return compile_or_load(signature)
+            except OSError:
+                if len(dispatcher.signatures) == known:
+                    raise
+                return compile_or_load(signature)  # it was compiled but could not be saved, and is now in memory
 
     dispatcher.compile = in_turn
     return cast("Function", dispatcher)

@@ -1,31 +1,15 @@
 """Compiling every kernel ahead of the first request, and loading them into a process once they are on disk."""
 
-import hashlib
-import sys
 import threading
 import time
-from functools import cache
-from pathlib import Path
 
-import numba
-from llvmlite.binding import get_host_cpu_name
-
-import kernels
-from kernels.compiling import cache_directory
+from kernels.cache_folder import kernel_cache
 from workers.pricers import price
 from workers.pricers.interface import PricerType
 from workers.pricers.registry import PRICERS
 
 LOOK_SECONDS = 1.0
 _loading: dict[str, list[threading.Thread]] = {}
-
-
-@cache
-def _marker() -> Path:
-    """numba's cache also depends on where and when the sources were written, and on what compiled them."""
-    sources = [(str(source), source.stat().st_mtime) for source in sorted(Path(kernels.__path__[0]).rglob("*.py"))]
-    described = repr([sources, sys.version, numba.__version__, get_host_cpu_name()])
-    return cache_directory() / f"complete-{hashlib.sha256(described.encode()).hexdigest()[:16]}"
 
 
 def _run_examples(pricer: PricerType) -> None:
@@ -49,11 +33,11 @@ def warm_up() -> None:
     for pricer in PRICERS:
         _run_examples(pricer)
     time_slices.warm_up()
-    _marker().touch()
+    kernel_cache().mark_complete()
 
 
 def compile_all() -> None:
-    if not _marker().exists():
+    if kernel_cache().awaits_compiling():
         warm_up()
 
 
@@ -61,7 +45,7 @@ def load_when_compiled() -> None:
     """Leaves the compiling to another process, where it holds no lock that a request might need."""
 
     def load() -> None:
-        while not _marker().exists():
+        while kernel_cache().awaits_compiling():
             time.sleep(LOOK_SECONDS)
         warm_up()
 
