@@ -53,11 +53,15 @@ class Child:
             self.process.wait()
             self.process = None
 
+    def ended(self, code: int) -> None:
+        """Called before any restart. An exception from here stops every child, and ends `supervise`."""
+        if code or not self.runs_once:
+            log.warning("the %s ended with code %d%s", self.name, code, "" if self.runs_once else "; restarting it")
+
     def keep_alive(self) -> None:
         if self.process and (code := self.process.poll()) is not None:
             self.clear_away()
-            if code or not self.runs_once:
-                log.warning("the %s ended with code %d%s", self.name, code, "" if self.runs_once else "; restarting it")
+            self.ended(code)
         if not self.process and not self.runs_once and time.monotonic() - self.started >= RESTART_SECONDS:
             self.start()
 
