@@ -15,6 +15,7 @@ from typing import Annotated
 import typer
 
 from app.commands.failure import REFUSED, fail, read_settings
+from app.processes.cpu_quota import cpu_quota
 from app.processes.embedded_store import Flusher, embedded_store
 from app.processes.logs import start_logging
 from app.processes.supervisor import Child, python_child, supervise
@@ -39,7 +40,13 @@ FIRST_REQUEST = {
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, or fewer if a container's quota would not keep them busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(allowed, cpu_quota() or allowed)
+
+
+def default_data_directory() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share", "strikegrid")
 
 
 def _listen(host: str, port: int, *, may_be_open: bool) -> socket.socket:
@@ -119,7 +126,7 @@ def serve(
 ) -> None:
     """Run everything on this machine: the store, the front end and the workers."""
     settings = _start()
-    directory = data_dir or Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share", "strikegrid")
+    directory = data_dir or default_data_directory()
     try:
         with (
             _listen(host, port, may_be_open=allow_no_keys) as listener,
