@@ -4,7 +4,7 @@ import os
 
 import typer
 
-from app.commands import nodes, price
+from app.commands import backup, nodes, price
 
 # Processes and our own threads already fill the cores. This must be set before NumPy loads.
 ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -15,7 +15,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (nodes.serve, nodes.api, nodes.worker, price.price):
+for command in (nodes.serve, nodes.api, nodes.worker, backup.backup, price.price):
     cli.command()(command)
 
 
