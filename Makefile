@@ -37,7 +37,7 @@ lowest:
 	$(UV) venv --quiet --clear --python 3.11 $(LOWEST)
 	$(UV) pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml -o $(LOWEST)/versions.txt
 	$(UV) pip install --quiet --python $(LOWEST) --requirement $(LOWEST)/versions.txt --editable . \
-		check-jsonschema psutil pytest pytest-xdist pyyaml schemathesis trustme
+		check-jsonschema psutil pytest pytest-xdist pyyaml 'schemathesis>=4' trustme
 	$(LOWEST)/bin/python -m app.processes.roles compile
 	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile --exitfirst tests/app tests/cluster --ignore tests/app/web $(FLAGS)
 
