@@ -32,7 +32,7 @@ lock:
 	$(LOCK) --extra dev --constraint requirements/bench.txt -o requirements/dev.txt
 	$(LOCK) --constraint requirements/bench.txt -o requirements/run.txt
 
-# Needs uv. Runs the service on the oldest Python and the oldest direct dependencies that pyproject.toml allows.
+# Needs uv. Tests the service on the oldest Python and the oldest direct dependencies that pyproject.toml allows.
 lowest:
 	$(UV) venv --quiet --clear --python 3.11 $(LOWEST)
 	$(UV) pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml -o $(LOWEST)/versions.txt

@@ -12,7 +12,6 @@ from numba.core import config, event
 from numba.core.compiler_lock import global_compiler_lock
 
 from kernels.cache_folder import KernelLocator, kernel_cache
-from kernels.cache_folder import digest_of_sources as digest_of_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

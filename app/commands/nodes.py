@@ -31,7 +31,7 @@ DataDirectory = Annotated[
 ]
 
 BACKLOG = 2048
-OPEN_FILES = 10_240  # each stream takes one, and the usual limit is 1024 or fewer
+OPEN_FILES = 65_536  # each stream and each waiting client takes one, and the usual limit is 1024 or fewer
 LOOK_TIMEOUT = 0.5
 FIRST_REQUEST = {
     "option": {"type": "basket", "right": "call", "strike": 100, "maturity": 1},
@@ -85,8 +85,12 @@ def _start() -> Settings:
 
 
 def _need_store(settings: Settings) -> None:
-    if not settings.redis_url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-        fail("set STRIKEGRID_REDIS_URL, such as redis://host:6379/0, or use `strikegrid serve`")
+    from workers.jobs.address import check_url
+
+    try:
+        check_url(settings.redis_url.get_secret_value())
+    except ValueError as failure:
+        fail(f"set STRIKEGRID_REDIS_URL ({failure}), or use `strikegrid serve`")
 
 
 class _Announcer:

@@ -8,7 +8,7 @@ from pathlib import Path
 import kernels
 import schemas
 import workers
-from kernels.compiling import digest_of_sources
+from kernels.cache_folder import digest_of_sources
 from schemas.limits import MAX_SECONDS
 from schemas.request import PriceRequest
 from schemas.result import Result
