@@ -24,6 +24,7 @@ TARGET = 1 / 20
 SECONDS = 5  # of each load, at least
 PAUSE = 0.003  # between two quotes
 OPEN_FILES = 10_000
+SLOW_COMMANDS = 10_000  # of over a millisecond, that the store remembers
 
 
 def timed(quote, goes_on):
@@ -62,13 +63,16 @@ def under_load(cluster, quote, key, prepare):
     load = forking.Process(target=run_load, args=[cluster, key, prepare, is_prepared])
     load.start()
     timed(quote, lambda: load.is_alive() and not is_prepared.wait(1))  # which keeps the connection open
+    cluster.redis.slowlog_reset()
     times = timed(quote, lambda: sizes.append(megabytes([front])) or load.is_alive())
     assert load.exitcode == 0
     return times, max(sizes)
 
 
-def row_of(name, times, idle, size=None):
+def row_of(name, times, idle, size=None, commands=()):
     note = f"{len(times):,} quotes, the slowest {duration(max(times))}"
+    if commands:
+        note += f"; the store's longest command {duration(max(command['duration'] for command in commands) / 1e6)}"
     return Row(name, "idle, median", np.percentile(times, 99), idle, TARGET, note, size)
 
 
@@ -80,12 +84,13 @@ def rows():
     with tempfile.TemporaryDirectory() as folder, Cluster(folder, **settings) as cluster:
         front, node = cluster.add_front(), cluster.add_worker(2)
         cluster.await_workers()
+        cluster.redis.config_set("slowlog-log-slower-than", 1000, "slowlog-max-len", SLOW_COMMANDS)
         for key, name in keys.items():
             await_quiet(node.family())
             quote = poster(front.port, "/v1/price", new_quote, Authorization="Bearer other")
             idle = np.median(timed(quote, for_seconds(2)))
             times, size = under_load(cluster, quote, key, LOADS[name])
-            yield row_of(name, times, idle, size)
+            yield row_of(name, times, idle, size, cluster.redis.slowlog_get(SLOW_COMMANDS))
             cluster.redis.flushall()
 
         cluster.store.process.send_signal(signal.SIGSTOP)
