@@ -6,6 +6,7 @@ Run it when a record's format changes. The files of earlier formats stay.
 import base64
 import gzip
 import json
+import signal
 import tempfile
 from pathlib import Path
 
@@ -13,31 +14,45 @@ from redis import Redis
 
 from schemas.examples import BOOK, example
 from tests.clusters import Cluster, ended
+from tests.services import eventually
 from workers.jobs.scripts import FORMAT
 
-KEPT = ("job", "batch", "surface", "book", "books", "history", "holders")
 POINTS = {"points": [{"time": 0, "state": [100]}, {"time": 0.4, "state": [90]}]}
+SLOW_ROWS = 60
 
 
 def content_of(store, key):
-    kind = store.type(key).decode()
-    if kind == "hash":
-        items = [item for pair in store.hgetall(key).items() for item in pair]
-    else:
-        items = store.lrange(key, 0, -1) if kind == "list" else sorted(store.smembers(key))
-    return (
-        {"hash": "HSET", "list": "RPUSH", "set": "SADD"}[kind],
-        key.decode(),
-        [base64.b64encode(item).decode() for item in items],
-    )
+    """As (command, key, arguments in base 64). Expiry is left out, so that a sample never ages."""
+    match store.type(key):
+        case b"hash":
+            command, items = "HSET", [item for pair in store.hgetall(key).items() for item in pair]
+        case b"zset":
+            members = store.zrange(key, 0, -1, withscores=True)
+            command, items = "ZADD", [item for member, score in members for item in (b"%r" % score, member)]
+        case b"list":
+            command, items = "RPUSH", store.lrange(key, 0, -1)
+        case b"set":
+            command, items = "SADD", sorted(store.smembers(key))
+        case _:
+            command, items = "SET", [store.get(key)]
+    return command, key.decode(), [base64.b64encode(item).decode() for item in items]
+
+
+def knock_in_call():
+    barrier = example("continuous barrier")
+    barrier["option"] = barrier["option"] | {"knock": "in", "maturity": 100}
+    return {"positions": [{"symbols": ["ACME"], "request": barrier}]}
+
+
+def slow_rows():
+    call = example("European vanilla", tolerance=0.004, method="monte_carlo")
+    return [call | {"option": call["option"] | {"strike": 70 + row}} for row in range(SLOW_ROWS)]
 
 
 def what_a_client_sees(client):
     """As (path, body or None, reply)."""
     put = example("Bermudan vanilla", tolerance=0.01)
     put["option"] = put["option"] | {"exercise_dates": 2}
-    barrier = example("continuous barrier")
-    barrier["option"] = barrier["option"] | {"knock": "in", "maturity": 100}
     price, batch, surface = (
         ended(client, client.post(route, content=body).json())
         for route, body in (
@@ -46,7 +61,7 @@ def what_a_client_sees(client):
             ("/v1/surfaces", json.dumps(put)),
         )
     )
-    client.put("/v1/books/desk?wait=60", json={"positions": [{"symbols": ["ACME"], "request": barrier}]})
+    client.put("/v1/books/desk?wait=60", json=knock_in_call())
     client.post("/v1/quotes", json={"quotes": [{"symbol": "ACME", "spot": 80}]})
     paths = [f"/v1/jobs/{job['id']}" for job in (price, batch, surface)]
     paths += [batch["result"]["results"], "/v1/books/desk?wait=60", "/v1/books/desk/history", "/v1/books"]
@@ -57,14 +72,35 @@ def what_a_client_sees(client):
     ]
 
 
+def finished(cluster):
+    cluster.add_worker()
+    return {"replies": what_a_client_sees(cluster.add_front().client)}
+
+
+def unfinished(cluster):
+    """A power cut in the middle of a batch and of a revaluation, with a job and more quotes waiting."""
+    node, client = cluster.add_worker(2), cluster.add_front().client
+    rows, book = slow_rows(), knock_in_call()
+    book["positions"] += [{"symbols": ["ACME"], "request": rows[0] | {"tolerance": 1e-6, "max_seconds": 2}}]
+    client.put("/v1/books/desk?wait=90", json=book)
+    client.post("/v1/quotes", json={"quotes": [{"symbol": "ACME", "spot": 80}]})
+    batch = client.post("/v1/batches", json=rows).json()
+    eventually(lambda: len(cluster.running()) > 1, pause=0.005)
+    node.stop(signal.SIGKILL)
+    client.post("/v1/quotes", json={"quotes": [{"symbol": "ACME", "spot": 120}]})
+    job = client.post("/v1/jobs", json=example("Bermudan vanilla", tolerance=0.01)).json()
+    return {"jobs": [batch, job]}
+
+
 def main():
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
-        cluster.add_worker()
-        replies = what_a_client_sees(cluster.add_front().client)
-        store = Redis.from_url(cluster.settings["redis_url"])
-        records = [content_of(store, key) for kind in KEPT for key in sorted(store.keys(f"sg:{kind}:*"))]
-    text = json.dumps({"records": records, "replies": replies})
-    Path(__file__).with_name(f"format-{FORMAT}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    for name, scene in ((f"format-{FORMAT}", finished), (f"format-{FORMAT}-unfinished", unfinished)):
+        with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
+            sample = scene(cluster)
+            store = Redis.from_url(cluster.settings["redis_url"])
+            # Heartbeats hold nothing of a user's.
+            keys = sorted(set(store.keys("sg:*")) - {b"sg:workers", *store.keys("sg:listening:*")})
+            text = json.dumps({"records": [content_of(store, key) for key in keys], **sample})
+        Path(__file__).with_name(f"{name}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
 if __name__ == "__main__":

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.clusters import Cluster
+from tests.clusters import Cluster, ended
+from tests.stored.record import SLOW_ROWS, slow_rows
 from workers.jobs.scripts import FORMAT
+from workers.pricers import price
 
 
 def assert_holds_all_of(now, then):
@@ -23,16 +25,37 @@ def assert_holds_all_of(now, then):
         assert now == (pytest.approx(then, rel=1e-6, abs=1e-9) if isinstance(then, float) else then)
 
 
+def restored(cluster, name):
+    stored = json.loads(gzip.decompress(Path(__file__).with_name(f"{name}.json.gz").read_bytes()))
+    for command, key, items in stored["records"]:
+        cluster.redis.execute_command(command, key, *map(base64.b64decode, items))
+    cluster.add_worker()
+    return stored, cluster.add_front().client
+
+
+def assert_knocked_in_at_80_and_now_at_120(client):
+    position = client.get("/v1/books/desk?wait=80").json()["positions"][0]
+    assert position["state"]["knocked"] and 110 < position["value"] < 120
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_jobs_batches_surfaces_and_books(version, tmp_path):
-    stored = json.loads(gzip.decompress(Path(__file__).with_name(f"format-{version}.json.gz").read_bytes()))
     with Cluster(tmp_path) as cluster:
-        for command, key, items in stored["records"]:
-            cluster.redis.execute_command(command, key, *map(base64.b64decode, items))
-        client = cluster.add_front().client
-        cluster.add_worker()
+        stored, client = restored(cluster, f"format-{version}")
         for path, body, reply in stored["replies"]:
             assert_holds_all_of(client.request("POST" if body else "GET", path, json=body).json(), reply)
         client.post("/v1/quotes", json={"quotes": [{"symbol": "ACME", "spot": 120}]})
-        (position,) = client.get("/v1/books/desk?wait=80").json()["positions"]
-        assert position["state"]["knocked"] and 110 < position["value"] < 120
+        assert_knocked_in_at_80_and_now_at_120(client)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_work_that_was_under_way_is_finished(version, tmp_path):
+    with Cluster(tmp_path) as cluster:
+        stored, client = restored(cluster, f"format-{version}-unfinished")
+        batch, job = (ended(client, job) for job in stored["jobs"])
+        assert job["result"]["converged"]
+        rows = client.get(batch["result"]["results"]).json()
+        assert [row["row"] for row in rows] == list(range(1, SLOW_ROWS + 1))
+        for row, request in zip(rows, slow_rows(), strict=True):
+            assert abs(row["price"] - price(request | {"method": "closed_form"}).price) <= 2 * row["error"]
+        assert_knocked_in_at_80_and_now_at_120(client)
