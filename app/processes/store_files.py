@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -13,6 +14,8 @@ FOLDER = "appendonlydir"
 MANIFEST = "appendonly.aof.manifest"
 ENTRY = re.compile(r"^file ([\w.]+) seq \d+ type ([bih])\b.*\n", re.MULTILINE)  # base, increment or history
 OWNER_ONLY = 0o600
+SAME_FILES = b"Valkey server v=9."  # another major version may not open a data directory, or leave one that ours cannot
+VERSION_SECONDS = 10
 
 
 class StoreError(OSError):
@@ -29,6 +32,11 @@ class Manifest(NamedTuple):
 
 
 def server_program() -> str:
+    """The machine's own Valkey if its files are the same as ours, and otherwise the copy that was installed with us."""
+    if own := shutil.which("valkey-server"):
+        with suppress(OSError, subprocess.SubprocessError):
+            if SAME_FILES in subprocess.check_output([own, "--version"], timeout=VERSION_SECONDS):
+                return own
     return str(get_binary_path())
 
 

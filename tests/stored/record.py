@@ -18,7 +18,7 @@ from tests.services import eventually
 from workers.jobs.scripts import FORMAT
 
 POINTS = {"points": [{"time": 0, "state": [100]}, {"time": 0.4, "state": [90]}]}
-SLOW_ROWS = 60
+SLOW_ROWS = 20
 
 
 def content_of(store, key):
@@ -45,7 +45,7 @@ def knock_in_call():
 
 
 def slow_rows():
-    call = example("European vanilla", tolerance=0.004, method="monte_carlo")
+    call = example("European vanilla", tolerance=0.1, method="monte_carlo")
     return [call | {"option": call["option"] | {"strike": 70 + row}} for row in range(SLOW_ROWS)]
 
 

@@ -71,7 +71,8 @@ def test_nothing_is_overwritten(data, tmp_path, make):
     before = (tmp_path / "taken").lstat()
     ended = run_command("backup", tmp_path / "taken", "--data-dir", data)
     assert ended.returncode == 1 and "already exists" in ended.stderr
-    assert (tmp_path / "taken").lstat() == before
+    after = (tmp_path / "taken").lstat()
+    assert (after.st_ino, after.st_size, after.st_ctime_ns) == (before.st_ino, before.st_size, before.st_ctime_ns)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from app.processes import store_repair
-from app.processes.store_files import StoreError
+from app.processes.store_files import StoreError, server_program
 from tests.app.commands.stores import await_answer, contents, rewrite, run_command, running_store, store_file
 from tests.services import Service, quick_request
 
@@ -133,3 +133,12 @@ def test_serve_ends_with_the_reason_of_a_store_that_cannot_be_mended(data, endin
     ended = run_command("serve", "--port", "0", "--workers", "1", "--data-dir", data)
     assert ended.returncode == 1 and re.search(f"the store cannot start from .*{reason}", ended.stderr), ended.stderr
     assert {path: path.read_bytes() for path in data.glob("*/*")} == before
+
+
+@pytest.mark.parametrize(("version", "is_used"), [("9.1.0", True), ("8.1.1", False), ("10.0.0", False)])
+def test_the_machines_own_store_is_preferred_if_its_files_are_the_same(tmp_path, monkeypatch, version, is_used):
+    own = tmp_path / "valkey-server"
+    own.write_text(f"#!/bin/sh\necho Valkey server v={version} bits=64\n")
+    own.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert (server_program() == str(own)) == is_used
