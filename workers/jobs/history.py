@@ -44,7 +44,7 @@ def _whole(entry: bytes) -> Json:
     return valuation
 
 
-class HistoryPage(NamedTuple):
+class ValuationsRead(NamedTuple):
     """Valuations that were read, and where to go on."""
 
     valuations: list[Json]
@@ -52,7 +52,7 @@ class HistoryPage(NamedTuple):
     latest: bytes | None  # the valuation of the last one used, as a whole entry
 
 
-def read(entries: Sequence[bytes], before: bytes | None, skipped: int, most_deltas: int) -> HistoryPage:
+def read(entries: Sequence[bytes], before: bytes | None, skipped: int, most_deltas: int) -> ValuationsRead:
     """The valuations of consecutive entries, less the first `skipped`, until they hold about `most_deltas`.
 
     `before` is the `latest` of the reading that ended just before them. Changes that follow nothing are passed over:
@@ -74,7 +74,7 @@ def read(entries: Sequence[bytes], before: bytes | None, skipped: int, most_delt
             found.append(valuation)
         if (deltas := deltas + len(symbols)) > most_deltas:
             break
-    return HistoryPage(found, used, to_json(valuation) if valuation else None)
+    return ValuationsRead(found, used, to_json(valuation) if valuation else None)
 
 
 def symbols_in(entries: Sequence[bytes], before: list[str], skipped: int) -> list[str]:
