@@ -33,7 +33,7 @@ class Trial(NamedTuple):
     @property
     def side(self) -> int:
         """1 if the price is surely above the quote, -1 if surely below, and otherwise 0."""
-        return (self.miss > self.error) - (self.miss < -self.error)
+        return int(self.miss > self.error) - int(self.miss < -self.error)
 
 
 class Root(NamedTuple):
