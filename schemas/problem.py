@@ -1,10 +1,10 @@
 """How a request is refused: RFC 9457 problems that name the field."""
 
-from functools import partial
+from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from schemas.base import FieldError, nearest, shortened
@@ -19,6 +19,8 @@ class Fault(BaseModel):
 
     field: str
     message: str
+    columns: list[str] = Field(default=[], exclude_if=lambda columns: not columns)
+    """Of a table that lacks this field: those that `column.FIELD` could name, the likeliest first."""
 
 
 class Problem(BaseModel):
@@ -44,10 +46,15 @@ class RefusedError(ValueError):
         super().__init__(detail)
         self.problem = problem(status, detail, faults)
 
+    @classmethod
+    def of(cls, faults: Sequence[Fault], status: int = HTTPStatus.UNPROCESSABLE_ENTITY) -> Self:
+        refusal = cls(faults[0].field, faults[0].message, *faults[1:], status=status)
+        refusal.problem.errors[0] = faults[0]
+        return refusal
+
     def __reduce__(self) -> tuple[Any, ...]:
         """So that it can be raised in one process and caught in another."""
-        first, *more = self.problem.errors
-        return partial(type(self), status=self.problem.status), (first.field, first.message, *more)
+        return type(self).of, (self.problem.errors, self.problem.status)
 
 
 def validate(adapter: TypeAdapter[Parsed], data: Any) -> Parsed:

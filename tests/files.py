@@ -4,9 +4,12 @@ import io
 import json
 import math
 
+import pytest
 import xlsxwriter
 
 from app.commands import local
+from app.readers.batch import read_batch
+from schemas.problem import RefusedError
 from workers.settings import Settings
 
 HEADER = "label,right,strike,maturity,spot,volatility,rate,exercise"
@@ -43,6 +46,12 @@ def output(content, format, **parameters):
 
 def rows_of(content, **parameters):
     return json.loads(output(content, "json", **parameters))
+
+
+def refusal_of(content, **parameters):
+    with pytest.raises(RefusedError) as refusal:
+        read_batch(as_file(content), parameters)
+    return refusal.value.problem
 
 
 def workbook(**sheets):

@@ -66,7 +66,10 @@ def test_example_files(path, client):
     if path.name.startswith("surface"):
         rows = [client.post("/v1/surfaces?wait=80", content=path.read_bytes()).json()["result"]]
     else:
-        rows = rows_of(path.read_bytes())
+        is_quoted = path.stem in ("chain", "positions")
+        rows = rows_of(
+            path.read_bytes(), **({"solve": "volatility", "rate": "0.04", "date": "2027-03-01"} if is_quoted else {})
+        )
     assert all(row["converged"] for row in rows)
 
 

@@ -27,6 +27,7 @@ class PricedBatch(NamedTuple):
     failed: int
     warnings: list[str]
     download: Callable[[str], Iterator[bytes]]  # in a format
+    totals: dict[str, Any] | None = None
 
 
 def with_error(price: float, error: float) -> str:
@@ -88,12 +89,28 @@ def result_table(result: Result) -> str:
     return "".join(f"{name:<11}{text}\n" for name, text in rows)
 
 
+def _added(row: dict[str, Any]) -> Iterator[str]:
+    if row.get("implied_volatility") is not None:
+        yield f"implied volatility {with_error(row['implied_volatility'], row['implied_volatility_error'])}"
+    for name in ("bid_volatility", "ask_volatility", "position_value"):
+        if row.get(name) is not None:
+            yield f"{name.replace('_', ' ')} {row[name]:.{8 if name == 'position_value' else 5}g}"
+
+
+def totals_table(totals: dict[str, Any]) -> str:
+    lines = [f"total value {with_error(totals['value'], totals['error'])}"]
+    for underlying, value in totals["values"].items():
+        greeks = (f"{name} {total:.6g}" for name, total in totals["greeks"][underlying].items())
+        lines.append(f"  {printable(underlying):<{LABEL_WIDTH}} {'; '.join([f'value {value:.8g}', *greeks])}")
+    return "\n".join(lines)
+
+
 def _row_line(row: dict[str, Any]) -> str:
     start = f"{row['row']:>5}  {printable(row['label'] or ''):<{LABEL_WIDTH}}"
     if "problem" in row:
         return f"{start} problem: {printable(row['problem']['detail'])}\n"
     greeks = (f"{name} {' '.join(_numbers(value).split())}" for name, value in row["greeks"].items())
-    notes = "; ".join([*greeks, *row["warnings"]])
+    notes = "; ".join([*_added(row), *greeks, *row["warnings"]])
     return f"{start} {with_error(row['price'], row['error']):<34} {row['method']:<20} {notes}".rstrip() + "\n"
 
 

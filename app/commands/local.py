@@ -12,7 +12,8 @@ from schemas.documents import read_json
 from schemas.limits import MAX_SECONDS
 from schemas.request import read_request
 from schemas.result import Result, RunningEstimate
-from workers.batches.frames import packed, unpacked
+from workers.batches.frames import POSITION_VALUE, packed, unpacked
+from workers.batches.positions import totals_of
 from workers.batches.time_slices import TimeSlice, work_on
 from workers.pricers.choice import plan
 from workers.pricers.control import Control
@@ -76,4 +77,7 @@ def batch(file: IO[bytes], parameters: Mapping[str, str], settings: Settings, th
         yield from (results.write(writer, *block) for block in zip(cells, pieces, strict=True))
         yield from writer.finish()
 
-    return PricedBatch(done, failed, warnings, download)
+    if POSITION_VALUE not in outline.added:
+        return PricedBatch(done, failed, warnings, download)
+    totals, more = totals_of(unpacked(piece) for own in pieces for piece in own)
+    return PricedBatch(done, failed, warnings + more, download, totals)

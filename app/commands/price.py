@@ -23,6 +23,7 @@ class Format(StrEnum):
     JSONL = "jsonl"
     CSV = "csv"
     XLSX = "xlsx"
+    PARQUET = "parquet"
 
 
 Parameters = Annotated[
@@ -47,8 +48,8 @@ def _write(pieces: Iterable[bytes], output: Path | None) -> None:
 def _chosen(format: Format | None, output: Path | None) -> Format:
     suffix = output.suffix[1:].lower() if output else ""
     format = format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
-    if format == Format.XLSX and not output and sys.stdout.isatty():
-        fail("xlsx is not for a terminal; add --output FILE", REFUSED)
+    if format in (Format.XLSX, Format.PARQUET) and not output and sys.stdout.isatty():
+        fail(f"{format} is not for a terminal; add --output FILE", REFUSED)
     if output and not output.absolute().parent.is_dir():
         fail(f"{output.parent}: no such directory")
     return format
@@ -56,7 +57,7 @@ def _chosen(format: Format | None, output: Path | None) -> Format:
 
 def price(
     file: Annotated[
-        str, typer.Argument(help="A request or a batch: JSON, JSON Lines, CSV or xlsx; - is standard input.")
+        str, typer.Argument(help="A request or a batch: JSON, JSON Lines, CSV, xlsx or Parquet; - is standard input.")
     ],
     format: Annotated[Format | None, typer.Option(case_sensitive=False, show_default="by --output, or table")] = None,
     output: Annotated[Path | None, typer.Option(help="Write here instead of to standard output.")] = None,
@@ -65,7 +66,7 @@ def price(
 ) -> None:
     """Price a request or a batch, with no server unless one is named."""
     from app.commands import local, remote
-    from app.commands.display import batch_table, printable, progress_bar, result_table
+    from app.commands.display import batch_table, printable, progress_bar, result_table, totals_table
     from app.readers.batch import single_request
     from schemas.problem import RefusedError
 
@@ -89,11 +90,14 @@ def price(
             return _write([text.encode()], output)
         _write(batch_table(batch.download("jsonl")) if format == Format.TABLE else batch.download(format), output)
     except RefusedError as refusal:
-        fail(printable(str(refusal)), REFUSED)
+        faults = (printable(f"{fault.field}: {fault.message}") for fault in refusal.problem.errors)
+        fail("\n  ".join(faults), REFUSED)
     except BrokenPipeError:
         raise typer.Exit(FAILED) from None
     except OSError as failure:
         fail(f"{failure.filename}: {failure.strerror}" if failure.filename else str(failure))
+    if batch.totals:  # beside a table for people, but never inside a file for programs
+        typer.echo(totals_table(batch.totals), err=format != Format.TABLE or output is not None)
     for warning in batch.warnings:
         typer.echo(f"strikegrid: warning: {printable(warning)}", err=True)
     if batch.failed:

@@ -78,4 +78,4 @@ def batch(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) 
             yield from reply.iter_bytes()
 
     summary = job.result or {}
-    return PricedBatch(summary["rows"], summary["failed"], summary["warnings"], download)
+    return PricedBatch(summary["rows"], summary["failed"], summary["warnings"], download, summary.get("totals"))

@@ -16,6 +16,7 @@ from app.http.offloading import ON_A_THREAD, by_size, in_helper, offloading_of, 
 from app.http.replies import json_reply, new_job_reply
 from app.http.uploads import file_body, upload_of
 from app.readers.batch import BatchOutline
+from app.readers.parameters import Asking
 from app.readers.results import Results
 from app.readers.uploaded import estimates_of, spool_batch
 from app.tables.writing import written
@@ -31,7 +32,9 @@ from workers.jobs.queues import QUICK
 from workers.jobs.records import Snapshot
 from workers.jobs.uploads import StoredBatch, submit_batch
 
-BATCH = file_body({"text/csv": BOOK, "application/json": [example("American vanilla"), example("arithmetic basket")]})
+BATCH = file_body(
+    {"text/csv": BOOK, "application/json": [example("American vanilla"), example("arithmetic basket")]}, Asking
+)
 Only = Annotated[AnyCase[Literal["all", "bad"]], Query(description="`bad`: rows that failed or did not converge.")]
 Limit = Annotated[int, Query(ge=1, le=MAX_BATCH_ROWS, description="Only the first so many rows.")]
 
@@ -46,7 +49,11 @@ router = APIRouter(prefix="/v1", tags=["files"], responses=problems(422, 503))
     openapi_extra=BATCH,
 )
 async def submit(http: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None) -> Response:
-    """Price a file: JSON, JSON Lines, CSV, TSV or xlsx. Any other parameter gives a column, such as `rate=0.04`."""
+    """Price a file: JSON, JSON Lines, CSV, TSV, xlsx or Parquet, plain or in a gzip or zip.
+
+    Any other parameter gives a column, such as `rate=0.04`, or its cells for one underlying, such as `spot.ACME=51.2`.
+    `column.FIELD=Header` says which column holds a field.
+    """
     async with upload_of(http, MAX_BATCH_BYTES) as upload:
         if len(upload.names) > 1:
             raise RefusedError("file", "a batch is one file")

@@ -15,8 +15,9 @@ MEDIA_TYPES = {
     "jsonl": "application/x-ndjson",
     "csv": "text/csv; charset=utf-8",
     "xlsx": XLSX,
+    "parquet": "application/vnd.apache.parquet",
 }
-Format = Annotated[AnyCase[Literal["json", "jsonl", "csv", "xlsx"]], Query()]
+Format = Annotated[AnyCase[Literal["json", "jsonl", "csv", "xlsx", "parquet"]], Query()]
 DOWNLOAD: dict[int | str, dict[str, Any]] = {
     200: {
         "content": {
@@ -41,6 +42,6 @@ async def download(pieces: AsyncIterator[bytes], format: str, name: str, **heade
         async for piece in pieces:
             yield piece
 
-    if format in ("csv", "xlsx"):
+    if format in ("csv", "xlsx", "parquet"):
         headers["Content-Disposition"] = f'attachment; filename="{name}.{format}"'
     return StreamingResponse(whole(), headers=headers, media_type=MEDIA_TYPES[format])

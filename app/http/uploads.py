@@ -58,7 +58,7 @@ async def _form(http: Request, limit: int, folder: Path) -> Upload:
         for number, file in enumerate(files):
             await run_in_threadpool(_copy, file.file, folder / str(number))
         fields = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
-        names = [(file.filename or "").rsplit(".", 1)[0] for file in files]
+        names = [(file.filename or "").removesuffix(".gz").rsplit(".", 1)[0] for file in files]
         return Upload(folder, names, _parameters(http.query_params.multi_items() + fields))
     finally:
         await form.close()

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from app.readers.histories import EXAMPLE, SECONDS_PER_DAY, Histories, History, header_score
 from app.readers.json_histories import json_histories
+from app.tables.archives import content_of
 from app.tables.documents import is_json
 from app.tables.reading import split_parameters
 from app.tables.table import Table, open_file, read_table
@@ -15,7 +16,7 @@ from kernels.arrays import Floats
 from kernels.history import Moments, moments, principal_loadings
 from schemas.base import shortened
 from schemas.estimates import Estimates, Estimating
-from schemas.limits import MAX_ASSETS, MAX_TABLE_CELLS, MAX_VOLATILITY
+from schemas.limits import MAX_ASSETS, MAX_BODY_BYTES, MAX_TABLE_CELLS, MAX_VOLATILITY
 from schemas.problem import RefusedError, validate
 
 TRADING_DAYS = 252
@@ -23,6 +24,7 @@ SPACINGS = {52: (6, 8), 26: (13, 15), 12: (27, 33), 4: (88, 94), 2: (180, 186), 
 DAILY = (0.75, 4)  # days between two rows
 HOLIDAY = 3  # weekdays from one close to the next that still count as one period
 WEEKEND_SHARE = 0.1  # of the dates: a market with more trades every day
+EMPTY_WEEKENDS = 0.4  # the share of Saturdays and Sundays; some markets trade on one of them
 FEWEST_RETURNS = 2
 FEW_RETURNS = 20
 SPLIT = 0.4  # a log return that looks like a split or a slip
@@ -33,6 +35,15 @@ _ADAPTER = TypeAdapter(Estimating)
 def _iso(day: float) -> str:
     moment = np.datetime64(round(day * SECONDS_PER_DAY), "s")
     return str(moment.astype("datetime64[D]")) if day.is_integer() else f"{moment}Z"
+
+
+def _trading_days(days: Floats, prices: Floats, warnings: list[str]) -> tuple[Floats, Floats]:
+    """A table that lists the weekends without prices lists holidays too, and neither is a missing price."""
+    is_empty, is_weekend = np.isnan(prices).all(axis=1), ~np.is_busday(np.floor(days).astype("datetime64[D]"))
+    if not np.sum(is_empty & is_weekend) > EMPTY_WEEKENDS * np.sum(is_weekend):
+        return days, prices
+    warnings.append(f"{is_empty.sum()} dates with no price were taken for weekends and holidays, and left out")
+    return days[~is_empty], prices[~is_empty]
 
 
 def _aligned(histories: Sequence[History], warnings: list[str]) -> tuple[Floats | None, Floats]:
@@ -57,7 +68,7 @@ def _aligned(histories: Sequence[History], warnings: list[str]) -> tuple[Floats 
             warnings.append(f"'{name}' has {repeats} repeated rows, each counted once")
     if any((np.diff(own) < 0).any() for own in dated):
         warnings.append("the rows were sorted by date")
-    return days, prices
+    return _trading_days(days, prices, warnings)
 
 
 def _clock(days: Floats, given: float | None, warnings: list[str]) -> tuple[Floats, float]:
@@ -161,13 +172,14 @@ def estimate(files: Sequence[tuple[str, IO[bytes]]], parameters: Mapping[str, st
     reading, settings = split_parameters(parameters)
     histories: list[History] = []
     warnings: list[str] = []
-    for name, file in files:
+    for name, packed in files:
         content: list[History] | Table
-        if (text := open_file(file, reading)) and is_json(text.stream):
-            content, own_settings = json_histories(text.stream, reading)
-            settings = own_settings | settings
-        else:
-            content = read_table(file, text, reading, header_score, EXAMPLE)
+        with content_of(packed, MAX_BODY_BYTES, reading.member) as file:
+            if (text := open_file(file, reading)) and is_json(text.stream):
+                content, own_settings = json_histories(text.stream, reading)
+                settings = own_settings | settings
+            else:
+                content = read_table(file, text, reading, header_score, EXAMPLE)
         if isinstance(content, Table):
             in_table = Histories(content, name, reading)
             content = list(in_table)

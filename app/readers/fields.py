@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, get_args
 
 from schemas.base import type_name
@@ -14,35 +14,57 @@ from schemas.request import PriceRequest
 OTHER_NAMES = {
     "label": "id trade_id position_id reference ref name contract_symbol option_symbol symbol ticker contract",
     "option.type": "option_type product product_type instrument_type",
-    "option.right": "call_put put_call cp pc cp_flag call_or_put put_or_call option_right",
+    "option.right": "call_put put_call cp pc cp_flag call_or_put put_or_call option_right contract_type",
     "option.strike": "strike_price exercise_price k",
     "option.maturity": "t ttm tte time_to_maturity time_to_expiry time_to_expiration years_to_expiry years expiry "
-    "expiration expiry_date expiration_date maturity_date exdate exp_date expires tenor term "
+    "expiration expiry_date expiration_date maturity_date exdate exp_date expire_date expires "
+    "expiration_timestamp tenor term "
     "days_to_expiry days_to_expiration days_to_maturity dte days",
     "option.exercise": "exercise_style exercise_type style option_style",
     "option.lower": "lower_barrier",
     "option.upper": "upper_barrier",
     "model.type": "model",
-    "model.spot": "spot_price underlying_price current_price stock_price underlying_last und_price s s0",
-    "model.volatility": "vol implied_volatility implied_vol impl_volatility impl_vol iv mark_iv",
+    "model.spot": "spot_price underlying_price current_price stock_price underlying_last und_price s s0 "
+    "underlying_last_price active_underlying_price underlying_value underlying_mark underlying_close "
+    "regular_market_price",
+    "model.volatility": "vol implied_volatility implied_vol impl_volatility impl_vol iv mark_iv iv_mean mid_iv",
     "model.rate": "risk_free_rate interest_rate risk_free rf rfr r domestic_rate",
     "model.dividend_yield": "div_yield dividend_rate q foreign_rate yield",
     "model.correlation": "corr",
-    "valuation_date": "value_date pricing_date as_of_date as_of effective_date quote_date date",
+    "valuation_date": "value_date pricing_date as_of_date as_of effective_date quote_date data_date date",
     "tolerance": "tol",
+    "quote.bid": "bid_price best_bid bid_px px_bid",
+    "quote.ask": "ask_price best_ask best_offer offer ask_px px_ask",
+    "quote.mid": "mid_price midpoint px_mid",
+    "quote.price": "option_price market_price mark mark_price premium close close_price settle settlement_price",
+    "quote.last": "last_price last_sale ltp px_last last_trade_price latest",
+    "position.quantity": "qty qty_quantity position pos net_quantity contracts lots",
+    "position.multiplier": "mult contract_multiplier contract_size shares_per_contract lot_size",
+    "position.side": "long_short buy_sell direction quantity_direction",
 }
-IMPLIED_NAMES = ("iv", "markiv", "impl")  # an untraded option shows 0 there
+# What a row holds beside its request.
+QUOTES = ("quote.bid", "quote.ask", "quote.mid", "quote.price", "quote.last")
+QUANTITY, MULTIPLIER, SIDE = "position.quantity", "position.multiplier", "position.side"
+BESIDE = (*QUOTES, QUANTITY, MULTIPLIER, SIDE)
+UNDERLYING_NAMES = "underlying underlying_symbol underlying_ticker und_symbol root root_symbol"
+TICKER_NAMES = "ticker symbol instrument financial_instrument financial_instrument_description"  # or contracts
+CLASS_NAMES = "security_type sec_type asset_class asset_category asset_type"  # which tell shares from options
+IMPLIED_NAMES = ("iv", "markiv", "midiv", "impl")  # an untraded option shows 0 there
 PERCENT_NAMES = ("markiv",)
 VAGUE_NAMES = ("date", "effectivedate", "yield", "term", "days")  # used, with a warning
+WEAK_NAMES = ("date", "datadate")  # too vague to outweigh a parameter
 DAY_NAMES = ("days", "dte")
-SYMBOL_NAMES = ("contractsymbol", "optionsymbol", "symbol", "contract", "instrument", "instrumentname")
 # Fields whose names also head ordinary columns. They count only where some row's option or model has them.
 EVERYDAY_NAMES = (
     "alpha beta delta theta rho sigma kappa nu c g m y value state step cash average payment months dates bonus"
 )
 UNIT = re.compile(r"[(\[]?(%|\b(?:in )?(?:pct|percent)|(?<=[(\[])(?:in )?(?:years?|yrs|days|usd|eur|gbp|[$€£]))[)\]]?$")
+# Ordinary words that are a slip of the fingers away from a field's name.
+NO_MISSPELLINGS = "account amount stop post mode rank ratio weight debate table level power owner super expired"
+SNAPSHOT = re.compile(r" (?:1545|eod)$")  # CBOE's vendor data names the time of day
 LIKENESS = 0.8
 LONGEST_NAME = 60
+REMEMBERED_NAMES = 10_000
 
 
 class Field(NamedTuple):
@@ -80,14 +102,31 @@ def fields() -> dict[str, Field]:
             for name, schema in document["$defs"][owner.__name__]["properties"].items():
                 known = found.get(path := f"{part}.{name}", Field(path, frozenset(), frozenset()))
                 found[path] = Field(path, known.holds | _types(schema), known.owners | {type_name(owner)})
-    return found
+    return found | {
+        path: Field(path, frozenset({"word" if path == SIDE else "number"}), frozenset()) for path in BESIDE
+    }
+
+
+@lru_cache(REMEMBERED_NAMES)
+def _key_of(name: str) -> tuple[str, str]:
+    lowered = SNAPSHOT.sub("", name.casefold().replace("_", " ").strip())
+    unit = UNIT.search(lowered)
+    return "".join(filter(str.isalnum, lowered[: unit.start()] if unit else lowered)), unit[1] if unit else ""
 
 
 def key_of(name: str) -> tuple[str, str]:
     """A column's name without case, punctuation or unit, and that unit."""
-    lowered = name[:LONGEST_NAME].casefold().replace("_", " ").strip()
-    unit = UNIT.search(lowered)
-    return "".join(filter(str.isalnum, lowered[: unit.start()] if unit else lowered)), unit[1] if unit else ""
+    return _key_of(name[:LONGEST_NAME])
+
+
+def keys_of(text: str) -> set[str]:
+    """Of names separated by spaces."""
+    return {key_of(name)[0] for name in text.split()}
+
+
+def path_of(name: str) -> str | None:
+    """The field that a name usually stands for."""
+    return next(iter(names().get(key_of(name)[0], ([], 0))[0]), None)
 
 
 @cache
@@ -110,6 +149,8 @@ def header_score(record: Sequence[str]) -> int:
 
 def misspelling_of(key: str, paths: list[str]) -> str | None:
     """The field among these whose name is a slip of the fingers away."""
+    if key in keys_of(NO_MISSPELLINGS):
+        return None
     for known, (meant, _) in names().items():
         if meant[0] in paths and len(known) > 3 and abs(len(known) - len(key)) <= 1:
             if sorted(known) == sorted(key) or SequenceMatcher(None, known, key).ratio() >= LIKENESS:

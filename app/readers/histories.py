@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from app.readers.columns import listed
 from app.readers.fields import key_of
+from app.readers.naming import listed, position_of
 from app.tables.dates import date_of, date_of_number, date_order
 from app.tables.numbers import decimal_marks, numbers_of, without_missing
-from app.tables.reading import Reading
+from app.tables.reading import COLUMN, Reading
 from app.tables.table import LINE, SURPLUS, Table
 from kernels.arrays import Floats
 from schemas.base import shortened
@@ -80,12 +80,21 @@ class Histories:
             raise RefusedError("body", f"line {ragged[LINE][0]} has more cells than the header")
         self.names, ignored = list(table.header), listed(reading.ignore)
         self.keys = ["-" if (key := key_of(name)[0]) in ignored else key for name in table.header]
+        for field, header in reading.columns.items():
+            self._name_column(field, position_of(table, header, COLUMN + field))
         self.has_tickers = self.keys[0] == "price" and self.rows["0"][0] == "Ticker"
         if self.has_tickers:  # yfinance: three header rows, and the dates under "Price"
             self.names = [self.rows[str(k)][0] or "" for k in range(len(self.keys))]
             self.keys[0], self.names[0] = "date", "Date"
             self.rows = self.rows.filter(~pl.col("0").is_in(["Ticker", "Date", "Datetime"]))
         self.dated_by, self.days = self._find_dates()
+
+    def _name_column(self, field: str, position: int) -> None:
+        """It gets the best of its field's names, which no other column keeps."""
+        own = next((names for names in (DATE_NAMES, CLOSE_NAMES, SYMBOL_NAMES) if key_of(field)[0] in names), None)
+        if own is None:
+            raise RefusedError(shortened(COLUMN + field), "should be column.date, column.close or column.symbol")
+        self.keys = [own[0] if k == position else "-" if key == own[0] else key for k, key in enumerate(self.keys)]
 
     def _find_dates(self) -> tuple[int | None, Floats | None]:
         named = _first_named(self.keys, DATE_NAMES)[:1]

@@ -1,203 +1,220 @@
-"""A table of options as blocks of requests."""
+"""A table of options as blocks of requests.
 
-from collections.abc import Iterator, Mapping
-from itertools import chain
+A field comes from the row's own cell, else from its contract's symbol, a parameter for its underlying, a parameter
+for all rows, or the table's title, in that order.
+"""
+
+from collections.abc import Iterable, Iterator
 
 import polars as pl
-from pydantic_core import from_json
 
-from app.readers import fields as known
-from app.readers.chains import quoted_spot, unfolded
-from app.readers.columns import DEFAULT_KINDS, ColumnLayout, lay_out, listed
-from app.readers.fields import fields, key_of
-from app.readers.values import DATED, Column, by_distinct, fault_json
-from app.tables.dates import date_order
-from app.tables.numbers import LIST_SEPARATOR, decimal_marks
+from app.readers import positions, spots
+from app.readers.cells import TOO_MANY, Cells
+from app.readers.chains import unfolded
+from app.readers.columns import DEFAULT_KINDS, lay_out
+from app.readers.expiries import Expiries
+from app.readers.fields import BESIDE, MULTIPLIER, QUANTITY
+from app.readers.filling import fill_in, has_field, is_filled, with_fault
+from app.readers.naming import listed, quoted
+from app.readers.needs import Needs
+from app.readers.parameters import Given, given_values, values_of
+from app.readers.quotes import ORIGIN, QuoteColumns, with_quote
+from app.readers.sources import source_of
+from app.readers.statements import ungrouped, without_footer, without_lots
+from app.readers.symbols import contracts_of, symbol_columns
+from app.readers.titles import titled_date, titled_spot
 from app.tables.reading import Reading
-from app.tables.table import SURPLUS, Dialect, Table
-from app.tables.words import contract_of, word_of
+from app.tables.table import Table
+from app.tables.words import SHARES
 from schemas.base import shortened
-from schemas.problem import RefusedError
-from schemas.times import DAYS_PER_YEAR, read_valuation_date
-from workers.batches.frames import AS_JSON, FAULT, ROW
+from schemas.problem import MAX_ERRORS, RefusedError
+from workers.batches.frames import (
+    AS_JSON,
+    ASK,
+    BID,
+    FAULT,
+    IMPLIED,
+    IS_SHARE,
+    POSITION_VALUE,
+    QUOTE,
+    ROW,
+    UNDERLYING,
+    fault_json,
+)
 
-NEEDED = ("option.maturity", "model.spot", "model.volatility")  # by a table of nothing but Black-Scholes vanillas
 NO_STYLE = "the table gives no exercise style, so its options are priced as European; set exercise=american if need be"
-SUSPECT = {"model.volatility": 5.0, "model.rate": 0.5, "model.dividend_yield": 0.5}  # allowed, but likely percentages
-OPTION_METRICS = {"cpflag", "exdate", "strikeprice"}
-Columns = dict[str, pl.Series]
-
-
-def given_values(given: Mapping[str, str], reading: Reading) -> dict[str, Columns]:
-    """Each parameter as the columns of a block of one row."""
-    values = {}
-    for path, text in given.items():
-        column, alone = Column(fields()[path], path, reading), Table([path], Dialect())
-        alone.add(pl.DataFrame({"0": [text]}))
-        if column.is_numeric:
-            column.decimal = decimal_marks(alone, [0], reading)[0][0]
-        if path in DATED:
-            column.date_order = date_order(text.split(LIST_SEPARATOR), path, reading.date_order)
-        if path == "valuation_date" and text.lower() == "now":  # one moment for every row
-            text = read_valuation_date(text).isoformat()
-        values[path] = column.read(pl.Series([text]))
-        if FAULT in values[path]:
-            raise RefusedError(path, from_json(values[path][FAULT][0])["message"])
-    return values
-
-
-def _filled(block: pl.DataFrame, path: str) -> pl.Expr:
-    return pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in (path, path + AS_JSON) if name in block))
-
-
-def _has_field(path: str) -> pl.Expr:
-    field = fields()[path]
-    if not field.owners or path in DEFAULT_KINDS:
-        return pl.lit(True)
-    return pl.col(field.kind_path + AS_JSON).is_in([f'"{owner}"' for owner in field.owners])
-
-
-def _fill_in(block: pl.DataFrame, columns: Columns) -> pl.DataFrame:
-    """Values for the rows that have the field and no value for it yet."""
-    filled = []
-    for name, values in columns.items():
-        if name != FAULT:
-            path = name.removesuffix(AS_JSON)
-            value = pl.lit(values) if len(values) > 1 else pl.lit(values[0], values.dtype)
-            is_wanted = ~_filled(block, path) & _has_field(path)
-            filled.append(pl.when(is_wanted).then(value).otherwise(name if name in block else None).alias(name))
-    return block.with_columns(filled)
+NO_RATE = fault_json("model.rate", "is empty; write 0 for no interest, or set the parameter rate")
+NO_SHARE_PRICE = fault_json(spots.SPOT, "is required for a row of shares")
+SOLVED_AMERICANS = 500  # rows in a block, which then takes about as long as a time slice
 
 
 class OptionTable:
     """Raises `RefusedError` for what spoils the whole table. What spoils a row goes in that row's `fault`."""
 
-    def __init__(self, table: Table, given: dict[str, str], reading: Reading) -> None:
-        self.table, self.reading = unfolded(table), reading
-        self.layout: ColumnLayout = lay_out(self.table, given, reading)
+    def __init__(self, table: Table, given: Given, reading: Reading) -> None:
+        table = without_lots(without_footer(table))
+        symbols = symbol_columns(table, listed(reading.ignore))
+        self.source = source_of(table, symbols)
+        self.reading = reading.model_copy(update={"timezone": reading.timezone or self.source.zone})
+        self.table = unfolded(ungrouped(table, symbols), reading, has_right="option.right" in given.texts)
+        self.given, self.is_solving = given, bool(given.asking.solve)
+        titled = None if "valuation_date" in given.texts else titled_date(table.titles, self.source, reading)
+        has_today = bool(titled) or "valuation_date" in given.texts
+        self.layout = lay_out(self.table, given, reading, self.source, has_today=has_today)
         self.warnings = [*self.table.warnings, *self.layout.warnings]
-        if not self._has("model.spot") and (spot := quoted_spot(table)):
-            given["model.spot"] = spot
+        if titled := None if self._has("valuation_date") else titled:
+            why = ", the last close before the date in the title" if titled.is_last_close else ", as the title says"
+            given.texts["valuation_date"] = titled.moment.isoformat()
+            self.warnings.append(f"the valuation date is {titled.moment.isoformat()}{why}; or set valuation_date")
+        if not self._has(spots.SPOT) and (spot := titled_spot(table.titles)):
+            given.texts[spots.SPOT] = spot
             self.warnings.append(f"the spot, {spot}, was read from the lines above the header")
-        self._check_needs()
-        self.columns = {path: self._column(path, position) for path, position in self.layout.positions.items()}
-        self.label = self.layout.positions.get("label")
-        self.columns.pop("label", None)
-        self._settle_conventions()
-        defaults = {path: kind for path, kind in DEFAULT_KINDS.items() if path not in given}
-        in_order = sorted((given | defaults).items(), key=lambda entry: entry[0] not in DEFAULT_KINDS)
-        self.given = given_values({path: text for path, text in in_order if path != "label"}, reading)
-        self._lacks_style, self._lacks_today = False, not self._has("valuation_date")
+        self._cells = Cells(self.table, self.layout, given, self.reading, self.source)
+        is_at_close = bool(titled and titled.is_last_close)
+        self._expiries = Expiries(given.asking.expiry_time, self.source, self.reading, is_at_close=is_at_close)
+        headers = {path: quoted(self.table, [position]) for path, position in self.layout.positions.items()}
+        self._quotes = QuoteColumns(self.source, headers)
+        texts = DEFAULT_KINDS | {path: text for path, text in given.texts.items() if path != "label"}
+        self._for_all = given_values(texts, self.reading)
+        self._for_each = {
+            path: values_of(path, list(texts.values()), self.reading) for path, texts in given.by_underlying.items()
+        }
+        self.has_positions = QUANTITY in self._cells.columns or QUANTITY in given.texts
+        self._may_have_shares = self.has_positions or SHARES in self.layout.kinds
+        self._remarks: dict[str, None] = {}
+
+    @property
+    def added(self) -> list[str]:
+        """The columns that its results have beyond the usual ones."""
+        return [*(IMPLIED if self.is_solving else ()), *[POSITION_VALUE] * self.has_positions]
+
+    @property
+    def _needs_underlyings(self) -> bool:
+        has_tickers = bool(self.layout.symbols) or self.layout.underlying is not None or self.layout.ticker is not None
+        has_one_spot = has_tickers and spots.SPOT in self.given.texts
+        return self.is_solving or self._may_have_shares or bool(self.given.by_underlying) or has_one_spot
 
     def _has(self, path: str) -> bool:
-        return path in self.layout.positions or path in self.layout.given
+        return path in self.layout.positions or path in self.given.texts
 
-    def _check_needs(self) -> None:
-        layout = self.layout
-        needs = NEEDED if layout.kinds == set(DEFAULT_KINDS.values()) else ()
-        for path in (*needs, *(["model.rate"] if fields()["model.rate"].owners & layout.kinds else [])):
-            if not self._has(path) and not (path == "option.maturity" and layout.symbol is not None):
-                name = fields()[path].name
-                raise RefusedError(path, f"the table has no {name} column; add one, or set the parameter {name}")
-        if self.reading.strike_scale is None and {key_of(name)[0] for name in self.table.header} >= OPTION_METRICS:
-            hint = "set strike_scale=0.001 if these are, or strike_scale=1"
-            raise RefusedError("strike_scale", f"OptionMetrics gives strikes multiplied by 1000; {hint}")
-        keys = {key_of(name)[0] for name in self.table.header} | {key_of(fields()[p].name)[0] for p in layout.positions}
-        if unknown := listed(self.reading.percent) - keys:
-            raise RefusedError("percent", f"names no column of the table: {shortened(min(unknown))}")
+    def _contracts(self, block: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame | None:
+        is_complete = "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
+        if self.layout.symbols and (not is_complete or self._needs_underlyings or self._expiries.needs_roots):
+            return contracts_of((cells[str(k)] for k in self.layout.symbols), self.reading.date_order)
+        return None
 
-    def _column(self, path: str, position: int) -> Column:
-        name = self.table.header[position]
-        key, unit = key_of(name)
-        is_listed = listed(self.reading.percent) & {key, key_of(fields()[path].name)[0]}
-        is_marked = key in known.PERCENT_NAMES or any(sign in unit for sign in ("%", "pct", "perc"))
-        return Column(
-            fields()[path],
-            name,
-            self.reading,
-            in_percent=bool(is_listed) or is_marked,
-            in_days=path == "option.maturity" and (key.startswith(known.DAY_NAMES) or "days" in unit),
-            is_implied=path == "model.volatility" and key.startswith(known.IMPLIED_NAMES),
-            scale=(self.reading.strike_scale or 1.0) if path == "option.strike" else 1.0,
-        )
+    def _with_contracts(self, block: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+        terms = {
+            "option.right=": '"' + contracts["right"] + '"',
+            "option.maturity=": '"' + contracts["expiry"] + '"',
+            "option.strike": contracts["strike"],
+        }
+        is_complete = "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
+        terms = {name: values for name, values in terms.items() if not is_complete or name in block}
+        return fill_in(block, terms | ({MULTIPLIER: contracts["multiplier"]} if self.has_positions else {}))
 
-    def _settle_conventions(self) -> None:
-        table, positions = self.table, self.layout.positions
-        numeric = [positions[path] for path, column in self.columns.items() if column.is_numeric]
-        marks, decimal = decimal_marks(table, numeric, self.reading)
-        table.dialect = table.dialect._replace(decimal=decimal)
-        counts = table.distinct(positions["day_count"]).to_list() if "day_count" in positions else [""]
-        default = self.layout.given.get("day_count", "")
-        years = {DAYS_PER_YEAR.get(word_of("day_count", count or default), 365) for count in counts}
-        for path, column in self.columns.items():
-            column.decimal = marks.get(positions[path], ".")
-            column.days_per_year = min(years) if len(years) == 1 else None
-            if path in DATED:
-                texts = (
-                    cells.filter(cells.cast(pl.Float64, strict=False).is_null()).drop_nulls().unique()
-                    for cells in table.column(positions[path])
-                )
-                items = (item.strip() for text in chain.from_iterable(texts) for item in text.split(LIST_SEPARATOR))
-                column.date_order = date_order(items, column.name, self.reading.date_order)
+    def _with_parameters(self, block: pl.DataFrame) -> pl.DataFrame:
+        for path, columns in self._for_each.items():
+            symbols = list(self.given.by_underlying[path])
+            places = block[UNDERLYING].replace_strict(
+                symbols, range(len(symbols)), default=None, return_dtype=pl.UInt32
+            )
+            block = fill_in(block, {name: values.gather(places) for name, values in columns.items()})
+        if UNDERLYING in block:
+            is_default = ~is_filled(block, spots.SPOT) & (spots.SPOT in self.given.texts)
+            block = block.with_columns(is_default.alias(spots.IS_DEFAULT))
+        return fill_in(block, {name: one for columns in self._for_all.values() for name, one in columns.items()})
+
+    def _with_shares(self, block: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+        """Shares have no use for their row's other cells, good or bad, nor for the options' multiplier."""
+        may_infer = self.has_positions and "option.strike" not in self.given.texts
+        block = positions.with_shares(block, cells, self.layout, may_infer=may_infer)
+        is_kept = ~pl.col(IS_SHARE) | pl.col(FAULT).str.contains_any([TOO_MANY, f'"{spots.SPOT}"'])
+        block = block.with_columns(pl.when(is_kept).then(FAULT).alias(FAULT))
+        return fill_in(block, {MULTIPLIER: block.select(pl.when(IS_SHARE).then(1.0)).to_series()})
 
     def _requests(self, cells: pl.DataFrame) -> pl.DataFrame:
-        columns: Columns = {}
-        surplus = "has more cells than the header; a delimiter inside a cell needs quotes around the cell"
-        faults: list[pl.Expr] = [pl.when(pl.lit(cells[SURPLUS]).is_not_null()).then(pl.lit(fault_json("row", surplus)))]
-        for path, column in self.columns.items():
-            for name, values in column.read(cells[str(self.layout.positions[path])]).items():
-                if name == FAULT:
-                    faults.append(pl.lit(values))
-                elif name in columns:  # the type's column gave it too
-                    clash = fault_json(name.removesuffix(AS_JSON), "differs from what the type column says")
-                    faults.append(pl.when(pl.lit(columns[name] != values)).then(pl.lit(clash)))
-                    columns[name] = columns[name].fill_null(values)
-                else:
-                    columns[name] = values
-        block = cells.select(ROW).with_columns(**columns)
-        for path in DEFAULT_KINDS:
-            block = _fill_in(block, self.given[path])
-        is_complete = "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
-        if self.layout.symbol is not None and not is_complete:
-            block = _fill_in(block, by_distinct(cells[str(self.layout.symbol)], contract_of, "option"))
-        for given in self.given.values():
-            block = _fill_in(block, given)
-        no_rate = fault_json("model.rate", "is empty; write 0 for no interest, or set the parameter rate")
-        block = block.with_columns(
-            pl.concat_str(faults, separator=",", ignore_nulls=True).replace("", None).alias(FAULT)
-        )
-        lacks_rate = _has_field("model.rate") & ~_filled(block, "model.rate")
-        block = block.with_columns(pl.col(FAULT).fill_null(pl.when(lacks_rate).then(pl.lit(no_rate))))
-        if "option.exercise=" in block:  # what a mixed book says of its Asians and barriers goes without saying
-            is_needless = ~_has_field("option.exercise") & (pl.col("option.exercise=") == '"european"')
-            return block.with_columns(pl.when(~is_needless).then("option.exercise="))
-        self._lacks_style |= bool(block.select(_has_field("option.exercise").any()).item())
-        return block
+        block = self._cells.read(cells)
+        contracts = self._contracts(block, cells)
+        roots = None if contracts is None else contracts["root"]
+        if self._needs_underlyings:
+            block = positions.with_underlying(block, cells, self.layout, roots)
+        block = fill_in(block, {name: one for path in DEFAULT_KINDS for name, one in self._for_all[path].items()})
+        if contracts is not None:
+            block = self._with_contracts(block, contracts)
+        if self._may_have_shares:
+            block = self._with_shares(block, cells)
+        block = self._expiries.timed(self._with_parameters(block), roots)
+        if self.has_positions:
+            block = positions.with_units(block)
+            if (
+                roots is not None
+                and not self.source.coins
+                and (roots.is_not_null() & block[MULTIPLIER].is_null()).any()
+            ):
+                self._remarks[positions.NO_MULTIPLIER] = None
+        return with_quote(block, self.layout.named) if self.is_solving or self._may_have_shares else block
 
-    def _look_over(self, block: pl.DataFrame) -> None:
-        for path, most in SUSPECT.items():
-            if path in block and path in self.columns and (block[path] >= most).any():
-                name = shortened(self.columns[path].name)
-                warning = (
-                    f"column '{name}' reaches {100 * most:g} % or more; if it holds percentages, set percent={name}"
-                )
-                self.warnings += [warning] * (warning not in self.warnings)
-        if "option.maturity" in block and block["option.maturity"].is_not_null().any():
-            self._lacks_today = False
+    def _with_spots(self, blocks: list[pl.DataFrame]) -> list[pl.DataFrame]:
+        """What one row says of another's spot, which needs the whole table."""
+        if self._may_have_shares:
+            blocks = spots.with_share_prices(blocks, self.warnings)
+        if self.is_solving:
+            has_spot = any(block.select(is_filled(block, spots.SPOT).any()).item() for block in blocks)
+            has_carry = self.source.has_forwards or self._has("model.dividend_yield") or self._has("model.underlying")
+            if not (has_spot and has_carry):
+                blocks = spots.with_parity(blocks, self.warnings, has_spot=has_spot)
+        self.warnings += spots.one_spot_for_many(blocks)
+        present = set(pl.concat(block[UNDERLYING].unique() for block in blocks))
+        for path, texts in self.given.by_underlying.items():
+            if absent := [shortened(symbol) for symbol in texts if symbol not in present]:
+                hint = "; column.underlying names their column" * (present == {None})
+                self.warnings.append(f"{path} is given for {spots.some_of(absent)}, which no row has{hint}")
+        return blocks
+
+    def _finished(self, block: pl.DataFrame) -> pl.DataFrame:
+        """With its last faults, and only the columns that pricing needs."""
+        is_share = pl.col(IS_SHARE) if IS_SHARE in block else pl.lit(False)
+        block = with_fault(block, ~is_share & has_field("model.rate") & ~is_filled(block, "model.rate"), NO_RATE)
+        if IS_SHARE in block:
+            block = with_fault(block, is_share & ~(pl.col(spots.SPOT) > 0).fill_null(False), NO_SHARE_PRICE)
+        if self.is_solving:
+            block = self._quotes.ready(block)
+        elif self.source.has_forwards and "model.rate" in block and block["model.rate"].ne(0).any():
+            hint = "set underlying=future to price on them as such"
+            self._remarks[f"{self.source.name}'s underlying prices are forwards; {hint}"] = None
+        if "option.exercise=" in block:  # what a mixed book says of its Asians and barriers goes without saying
+            is_needless = ~has_field("option.exercise") & (pl.col("option.exercise=") == '"european"')
+            block = block.with_columns(pl.when(~is_needless).then("option.exercise="))
+        elif block.select(has_field("option.exercise").any()).item():
+            self._remarks[NO_STYLE] = None
+        spent = {*BESIDE, *(path + AS_JSON for path in BESIDE), ORIGIN, spots.IS_DEFAULT}
+        return block.drop(spent - ({QUOTE, BID, ASK} if self.is_solving else set()), strict=False)
+
+    def _numbered(self) -> Iterator[pl.DataFrame]:
+        first = 1
+        for cells in self.table.frames():
+            yield cells.with_row_index(ROW, first)
+            first += cells.height
+
+    def _label(self) -> pl.Expr:
+        label, position = pl.lit(self.given.texts.get("label"), pl.String), self.layout.positions.get("label")
+        return label if position is None else pl.col(str(position)).replace("", None).fill_null(label)
 
     def blocks(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """The cells and the requests of each block. `warnings` is complete after the last."""
-        first, has_dates = 1, False
-        for cells in self.table.frames():
-            cells = cells.with_row_index(ROW, first)
-            first += cells.height
-            requests = self._requests(cells)
-            self._look_over(requests)
-            has_dates |= "option.maturity=" in requests
-            label = pl.lit(self.layout.given.get("label"), pl.String)
-            if self.label is not None:
-                label = pl.col(str(self.label)).replace("", None).fill_null(label)
-            yield cells.with_columns(label=label), requests
-        if self._lacks_today and has_dates:
-            raise RefusedError("valuation_date", "is required, since the maturities are dates; add a column or set it")
-        self.warnings += [NO_STYLE] * self._lacks_style
+        """The cells and the requests of each block. A refusal comes after the last, and `warnings` is complete then."""
+        needs = Needs(self.table, self.layout, self.given)
+        blocks: Iterable[pl.DataFrame] = map(self._requests, self._numbered())
+        if self._needs_underlyings:
+            blocks = self._with_spots(list(blocks))
+        for cells, block in zip(self._numbered(), blocks, strict=True):
+            needs.observe(block)
+            cells, block = cells.with_columns(label=self._label()), self._finished(block)
+            is_slow = (
+                self.is_solving and "option.exercise=" in block and (block["option.exercise="] == '"american"').any()
+            )
+            size = SOLVED_AMERICANS if is_slow else block.height
+            yield from zip(cells.iter_slices(size), block.iter_slices(size), strict=True)
+        if faults := [*self.layout.faults, *needs.faults(), *self._cells.faults]:
+            raise RefusedError.of(faults[:MAX_ERRORS])
+        self.warnings += [*self._cells.warnings, *self._expiries.warnings, *self._quotes.warnings, *self._remarks]

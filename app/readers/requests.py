@@ -7,13 +7,12 @@ import polars as pl
 from pydantic_core import to_json
 
 from app.readers.fields import fields
-from app.readers.option_tables import given_values
-from app.readers.values import fault_json
+from app.readers.parameters import given_values
 from app.tables.reading import Reading
 from app.tables.table import BLOCK_ROWS, check_rows
 from schemas.limits import MAX_LABEL_LENGTH
 from schemas.problem import RefusedError
-from workers.batches.frames import AS_JSON, EXACT_INTEGER, FAULT, ROW, request_of
+from workers.batches.frames import AS_JSON, EXACT_INTEGER, FAULT, ROW, fault_json, request_of
 from workers.batches.vanillas import KNOWN
 
 BLOCK_BYTES = 2**21  # of JSON; a block is stored in one command, which holds up the store

@@ -1,6 +1,5 @@
 """A block's results beside its input: as JSON objects, and as the columns of a table."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -9,10 +8,10 @@ from pydantic_core import from_json, to_json
 
 from app.readers.batch import BatchOutline
 from app.tables.table import LINE
-from app.tables.writing import Writer, writer_of
+from app.tables.writing import Writer, distinct_names, writer_of
 from schemas.limits import MAX_BATCH_ROWS
 from schemas.request import GREEKS
-from workers.batches.frames import ROW, unpacked
+from workers.batches.frames import ROW, UNDERLYING, UNITS, unpacked
 
 SUMMARY = ("price", "error", "converged", "method")
 NOTES = ("warnings", "problem")
@@ -29,7 +28,7 @@ class Results:
 
     def joined(self, cells: bytes, pieces: Sequence[bytes]) -> pl.DataFrame:
         """The rows of one block that have a result, in order."""
-        results = pl.concat(map(unpacked, pieces)).sort(ROW)
+        results = pl.concat(map(unpacked, pieces)).drop(UNITS, UNDERLYING, strict=False).sort(ROW)
         results = (results.filter(pl.col("converged").ne_missing(True)) if self.only_bad else results).head(self.room)
         self.room -= results.height
         given = unpacked(cells)
@@ -62,15 +61,10 @@ class Results:
 
     def objects(self, rows: pl.DataFrame) -> pl.Series:
         """Each row as a JSON object."""
-        known: list[pl.Expr] = [pl.col(ROW), pl.col("label")]
+        known: list[pl.Expr] = [pl.col(ROW), pl.col("label"), *map(pl.col, self.outline.added)]
         if header := self.outline.header:
-            counts = Counter(header)
-            keys = (
-                name if counts[name] == 1 and name else f"{name} (column {k + 1})".strip()
-                for k, name in enumerate(header)
-            )
             cells = [pl.col(str(k)).fill_null("") for k in range(len(header))]
-            known += [pl.col(LINE), pl.struct(cells).struct.rename_fields(list(keys)).alias("input")]
+            known += [pl.col(LINE), pl.struct(cells).struct.rename_fields(distinct_names(header)).alias("input")]
         greeks = [pl.lit(f'"{name}":') + pl.col(name) for name in GREEKS]
         together = pl.concat_str(
             pl.struct(*SUMMARY, "tolerance", "evaluations", "seconds").struct.json_encode().str.slice(1).str.head(-1),
@@ -98,7 +92,7 @@ class Results:
     @property
     def header(self) -> list[str]:
         """Ours keep their names, so an input's column that has one of them gives way."""
-        ours = [*self._added, ROW]
+        ours = [*self._added, ROW, *self.outline.added]
         if not self.outline.header:
             return [ROW, "label", *self._added]
         return [*(f"{name} (input)" if name.lower() in ours else name for name in self.outline.header), *ours]
@@ -117,4 +111,4 @@ class Results:
             rows = rows.with_columns(pl.when(listed.str.starts_with("[")).then(listed).otherwise(plain).name.keep())
         if not self.outline.header:
             return rows.select(ROW, "label", *self._added)
-        return rows.select(*map(str, range(len(self.outline.header))), *self._added, ROW)
+        return rows.select(*map(str, range(len(self.outline.header))), *self._added, ROW, *self.outline.added)

@@ -9,6 +9,7 @@ from pydantic_core import to_json
 
 from app.readers.batch import read_batch
 from app.readers.estimates import estimate
+from workers.batches.frames import POSITION_VALUE
 
 
 class Upload(NamedTuple):
@@ -36,7 +37,8 @@ def spool_batch(upload: Upload) -> SpooledBatch:
         fields |= {f"cells.{block}": own_cells, f"requests.{block}": own_requests}
     for name, content in fields.items():
         (upload.folder / name).write_bytes(content)
-    summary = to_json({"rows": sum(outline.blocks), "blocks": outline.blocks, "warnings": warnings})
+    sizes = {"rows": sum(outline.blocks), "blocks": outline.blocks}
+    summary = to_json({**sizes, "warnings": warnings, "has_positions": POSITION_VALUE in outline.added})
     return SpooledBatch(summary, [upload.folder / name for name in fields], sha256)
 
 

@@ -1,9 +1,10 @@
 """One column's text as the values of its field."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 from itertools import starmap
 from typing import Any
 
@@ -19,7 +20,7 @@ from schemas.base import shortened
 from schemas.documents import parse_json
 from schemas.limits import MAX_RATE, MAX_VOLATILITY, MAX_YEARS
 from schemas.problem import RefusedError
-from workers.batches.frames import AS_JSON, FAULT
+from workers.batches.frames import AS_JSON, FAULT, fault_json
 
 DATED = (
     "option.maturity",
@@ -30,11 +31,11 @@ DATED = (
     "option.dates",
 )
 LARGEST_FRACTION = {"model.volatility": MAX_VOLATILITY, "model.rate": MAX_RATE, "model.dividend_yield": MAX_RATE}
+# A column may hold percentages if three quarters of its bare numbers are at least this, as fractions seldom are.
+PERCENT_LIKE = {"model.volatility": 2.0, "model.rate": 0.2, "model.dividend_yield": 0.2}
+LOWER_QUARTILE = 0.25
+NO_VOLATILITY = 1e-4  # vendors write 0, 0.00001, -1 or -999 for an implied volatility that they lack
 TENOR = re.compile(r"(\d{1,5}) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?|rs?)?", re.IGNORECASE)
-
-
-def fault_json(field: str, message: str) -> str:
-    return to_json({"field": field, "message": message}).decode()
 
 
 def _entry(path: str, value: Any) -> tuple[str, float | str]:
@@ -80,6 +81,15 @@ class Column:
     is_implied: bool = False
     days_per_year: int | None = 365  # None where rows differ
     scale: float = 1.0
+    all_cells: Callable[[], Iterable[pl.Series]] = tuple
+
+    @cached_property
+    def seems_percent(self) -> bool:
+        """Whether `percent=` would suit the whole column, and not only its largest cells."""
+        bare = [numbers_of(cells.filter(~cells.str.contains("[%％]")), self.decimal) for cells in self.all_cells()]
+        numbers = pl.concat([pl.Series(dtype=pl.Float64), *bare])
+        quartile = numbers.filter(numbers > NO_VOLATILITY).quantile(LOWER_QUARTILE, "lower")
+        return not self.in_percent and quartile is not None and quartile >= PERCENT_LIKE[self.field.path]
 
     @property
     def is_numeric(self) -> bool:
@@ -91,7 +101,9 @@ class Column:
         if "number" in self.field.holds and not self.in_days and self.scale == 1:
             numbers = numbers_of(cells, self.decimal, in_percent=self.in_percent)
             largest = MAX_YEARS if path in DATED else LARGEST_FRACTION.get(path, float("inf"))
-            is_plain = ((numbers.abs() <= largest) & ((numbers != 0) | (not self.is_implied))).fill_null(False)
+            is_plain = ((numbers.abs() <= largest) & ((numbers > NO_VOLATILITY) | (not self.is_implied))).fill_null(
+                False
+            )
             if is_plain.all():
                 return {path: numbers}
             together, cells = {path: numbers.set(~is_plain, None)}, cells.set(is_plain, None)
@@ -145,11 +157,12 @@ class Column:
             return word_of(path, text)
         if number is None:
             raise ValueError(f"{shortened(repr(text))} is not a {'date or a ' * (path in DATED)}number")
-        if number == 0 and self.is_implied:
-            raise ValueError("is 0, which for an implied volatility means that there is none")
+        if number <= NO_VOLATILITY and self.is_implied:
+            raise ValueError(f"is {shortened(text)}, which for an implied volatility means that there is none")
         if abs(number) > LARGEST_FRACTION.get(path, float("inf")):
-            hint = f"write {number / 100:g} or {number:g} %, or set percent={shortened(self.name)}"
-            raise ValueError(f"{number:g} means {100 * number:g} %, which is too high; {hint}")
+            hint = f"; write {number / 100:g} or {number:g} %" * (not self.in_percent)
+            hint += f", or set percent={shortened(self.name)}" * self.seems_percent
+            raise ValueError(f"{shortened(text)} means {100 * number:g} %, which is too high{hint}")
         return number * self.scale if self.scale >= 1 else number / (1 / self.scale)
 
     def _years(self, days: float) -> float:

@@ -83,7 +83,8 @@ def date_of_number(number: float) -> date | None:
         return date_of(f"{number // 10_000:.0f}-{number // 100 % 100:.0f}-{number % 100:.0f}", "")
     for per_second in (1, 1e3, 1e6, 1e9):
         if UNIX_SECONDS[0] <= number / per_second <= UNIX_SECONDS[1]:
-            return datetime.fromtimestamp(number / per_second, UTC)
+            moment = datetime.fromtimestamp(number / per_second, UTC)
+            return moment.date() if moment.time() == time() else moment  # Yahoo writes a date as its midnight
     return None
 
 

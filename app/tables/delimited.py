@@ -96,7 +96,7 @@ class Records:
 
     def rest(self, width: int) -> Iterator[pl.DataFrame | list[list[str]]]:
         """Each block as columns named by position, or as records of any length."""
-        while text := "".join(line + "\n" for line in self._waiting) or _whole_lines(self._stream):
+        while text := "\n".join([*self._waiting, ""]) or _whole_lines(self._stream):
             self._waiting.clear()
             if (cells := self._regular(text, width)) is not None:
                 yield cells

@@ -18,7 +18,8 @@ OTHER_MARK = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{OTHER_MARK[mark]} ']\d{{3}})+"
+    between = f"[{OTHER_MARK[mark]} ']"
+    grouped = rf"[1-9]\d{{0,2}}(?:{between}\d{{3}})+|[1-9]\d?(?:{between}\d\d)+{between}\d{{3}}"  # or India's 1,05,300
     return rf"^[+-]?(?:\d*|{grouped})(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?$"
 
 
@@ -51,7 +52,7 @@ def numbers_of(cells: pl.Series, mark: str, *, in_percent: bool = False) -> pl.S
     """Cells as finite doubles; null where a cell is no number."""
     swapped = cells.str.replace_many([",", "."], [".", ","]) if mark == "," else cells
     values = swapped.cast(pl.Float64, strict=False)
-    if in_percent or values.null_count() > cells.null_count():
+    if in_percent or (values.null_count() > cells.null_count() and (values.is_null() & (cells != "")).any()):
         values = _by_pattern(cells.str.strip_chars(), mark, in_percent=in_percent)
     return values if values.is_finite().all() else values.set(~values.is_finite().fill_null(True), None)
 

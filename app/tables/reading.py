@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
+from pydantic.json_schema import SkipJsonSchema
 
 from schemas.base import AnyCase, shortened
 from schemas.problem import validate
 
 NAMED_MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+COLUMN = "column."
 NAMED_ORDERS = {"day_first": "dmy", "month_first": "mdy"}
 
 
@@ -52,12 +54,15 @@ class Reading(BaseModel):
     """`comma`, `semicolon`, `tab` or `pipe`."""
     sheet: str | None = None
     """The worksheet's name. Left out: the first that holds a table."""
+    member: str | None = None
+    """The file's name, in a zip that holds several."""
     ignore: str = ""
     """Columns to pass through whatever their names, separated by commas."""
     percent: str = ""
     """Columns whose bare numbers are percentages, separated by commas."""
     strike_scale: Annotated[float, Field(gt=0)] | None = None
     """What to multiply strikes by: 0.001 for OptionMetrics."""
+    columns: SkipJsonSchema[dict[str, str]] = {}  # from `column.FIELD=Header`
 
     @property
     def zone(self) -> tzinfo | None:
@@ -69,5 +74,8 @@ _ADAPTER = TypeAdapter(Reading)
 
 def split_parameters(parameters: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
     """Those that say how to read the file, and the others."""
-    own = {name: value for name, value in parameters.items() if name in Reading.model_fields}
-    return validate(_ADAPTER, own), {name: value for name, value in parameters.items() if name not in own}
+    own = {name: value for name, value in parameters.items() if name in Reading.model_fields and name != "columns"}
+    named = {name: value for name, value in parameters.items() if name.lower().startswith(COLUMN)}
+    columns = {name[len(COLUMN) :]: value for name, value in named.items()}
+    others = {name: value for name, value in parameters.items() if name not in own and name not in named}
+    return validate(_ADAPTER, own | {"columns": columns}), others

@@ -10,7 +10,8 @@ from typing import IO, Any, NamedTuple
 import polars as pl
 from pydantic_core import to_json
 
-from app.tables import workbook
+from app.tables import parquet, workbook
+from app.tables.capped import ConversionError
 from app.tables.delimited import BLOCK_CHARACTERS, DELIMITERS, Records, check_width, lines_of, split_line
 from app.tables.reading import Reading
 from app.tables.text import Text, open_text
@@ -25,11 +26,16 @@ SNIFFED_CHARACTERS = 2**17
 MOST_SHEETS = 20
 BLOCK_CELLS = 250_000
 BLOCK_ROWS = 25_000
+SMALL_BLOCK_BYTES = 2**17  # such a block joins the next, since each has a fixed cost
 LINE, SURPLUS = "line", "surplus"  # a block's other columns are its cells, named by position
 NO_SURPLUS = pl.lit(None, pl.String).alias(SURPLUS)
 UNPACKED_BYTES = 200 * 2**20  # of a table; the blocks beyond are kept compressed
 BYTES_PER_CELL = 16
-NO_HEADER = "has no header row that names its columns"
+SAMPLED_CELLS = 200
+
+
+class NoHeaderError(RefusedError):
+    """No record of a file looks like a header."""
 
 
 class Dialect(NamedTuple):
@@ -37,7 +43,7 @@ class Dialect(NamedTuple):
 
     delimiter: str = ","
     has_mark: bool = False  # Excel needs a byte-order mark to read UTF-8
-    is_workbook: bool = False
+    is_workbook: bool = False  # or Parquet: its numbers came as numbers
     decimal: str = "."
 
 
@@ -59,11 +65,23 @@ class Table:
         check_rows(self.rows)
         if self.rows * len(self.header) > MAX_TABLE_CELLS:
             raise RefusedError("body", f"has more than {MAX_TABLE_CELLS:,} cells", status=413)
+        last = self.blocks[-1] if self.blocks else None
+        if (
+            isinstance(last, pl.DataFrame)
+            and last.estimated_size() < SMALL_BLOCK_BYTES
+            and last.height <= HEADER_WITHIN
+        ):
+            del self.blocks[-1]
+            cells = pl.concat([last, cells], how="diagonal", rechunk=True)
         if cells.height:
             self.blocks.append(cells if self.size < UNPACKED_BYTES else packed(cells))
 
-    def frames(self) -> Iterator[pl.DataFrame]:
-        return (unpacked(block) if isinstance(block, bytes) else block for block in self.blocks)
+    def emptied(self, header: list[str]) -> "Table":
+        """For the same file's rows in another shape."""
+        return Table(header, self.dialect, self.titles, self.warnings)
+
+    def frames(self, first: int = 0) -> Iterator[pl.DataFrame]:
+        return (unpacked(block) if isinstance(block, bytes) else block for block in self.blocks[first:])
 
     def column(self, position: int) -> Iterator[pl.Series]:
         """Its cells, a block at a time."""
@@ -74,6 +92,16 @@ class Table:
     def distinct(self, position: int) -> pl.Series:
         """Its different cells, trimmed."""
         return pl.concat([cells.unique() for cells in self.column(position)]).fill_null("").str.strip_chars().unique()
+
+    def sample(self, position: int) -> pl.Series:
+        """Some of its different cells that are not empty, trimmed, spread over the first block that has any."""
+        for cells in self.column(position):
+            found = cells.filter(cells != "")
+            step = 2 * (len(found) // (2 * SAMPLED_CELLS)) + 1  # odd, since calls and puts may take turns
+            found = found.gather_every(step).str.strip_chars()
+            if len(found := found.filter(found != "").unique(maintain_order=True)):
+                return found
+        return pl.Series(dtype=pl.String)
 
 
 def check_rows(rows: int) -> None:
@@ -153,10 +181,7 @@ def _from_workbook(file: IO[bytes], sheet: str | None, score: Score) -> Table | 
     position = 0
     while position < MOST_SHEETS or sheet:
         with tempfile.TemporaryFile() as text:
-            try:
-                names = workbook.convert(file, position, text)
-            except workbook.WorkbookError as failure:
-                raise RefusedError("body", str(failure), status=failure.status) from None
+            names = workbook.convert(file, position, text)
             if sheet and sheet not in names:
                 raise RefusedError("sheet", f"should be one of {', '.join(map(shortened, names[:MOST_SHEETS]))}")
             if sheet and names[position] != sheet:
@@ -168,6 +193,19 @@ def _from_workbook(file: IO[bytes], sheet: str | None, score: Score) -> Table | 
         if table or sheet or (position := position + 1) == len(names):
             return table
     return None
+
+
+def _from_typed(file: IO[bytes], sheet: str | None, score: Score) -> Table | None:
+    """From a workbook or a Parquet file."""
+    file.seek(0)
+    try:
+        if file.read(4) != parquet.SIGNATURE:
+            return _from_workbook(file, sheet, score)
+        with tempfile.TemporaryFile() as text:
+            parquet.convert(file, text)
+            return _from_records(open_text(text, "utf-8").stream, Dialect(is_workbook=True), score)
+    except ConversionError as failure:
+        raise RefusedError("body", str(failure), status=failure.status) from None
 
 
 def from_objects(objects: Iterable[Any], names: list[str]) -> Table:
@@ -193,19 +231,20 @@ def from_objects(objects: Iterable[Any], names: list[str]) -> Table:
 
 
 def open_file(file: IO[bytes], reading: Reading) -> Text | None:
-    """The file's text, or None for a workbook."""
+    """The file's text, or None for a workbook or a Parquet file."""
     file.seek(0)
-    return None if file.read(4) in workbook.SIGNATURES else open_text(file, reading.encoding)
+    return None if file.read(4) in (*workbook.SIGNATURES, parquet.SIGNATURE) else open_text(file, reading.encoding)
 
 
 def read_table(file: IO[bytes], text: Text | None, reading: Reading, score: Score, example: str) -> Table:
     if text is None:
-        table = _from_workbook(file, reading.sheet, score)
+        table = _from_typed(file, reading.sheet, score)
     else:
+        text.stream.seek(0)
         dialect = Dialect(reading.delimiter or _delimiter(text.stream, score), has_mark=text.encoding != "utf-8")
         table = _from_records(text.stream, dialect, score)
     if table is None:
-        raise RefusedError("body", f"{NO_HEADER}, such as {example}")
+        raise NoHeaderError("body", f"holds no table: it has no header row that names its columns, such as {example}")
     if not table.rows:
         raise RefusedError("body", "has a header but no rows")
     table.warnings[:0] = text.warnings if text else []

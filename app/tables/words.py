@@ -1,10 +1,8 @@
-"""Words in cells: C and P, yes and no, and contract symbols."""
+"""Words in cells: C and P, yes and no, and what kind of instrument a row holds."""
 
 import re
 import unicodedata
 from typing import Any
-
-from app.tables.dates import date_of
 
 SYNONYMS = {
     "option.right": {"c": "call", "p": "put", "calls": "call", "puts": "put", "ce": "call", "pe": "put"},
@@ -21,10 +19,13 @@ FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "falsch"), False
 )
 STYLES = ("european", "american", "bermudan")
-# AAPL250314C00100000; AAPL 28MAR25 222.5 C and BTC-9JUN20-9875-P
-CLEARING_SYMBOL = re.compile(r"[\w.:]+? *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
-BROKER_SYMBOL = re.compile(r"[\w.]+[ -](\d{1,2}[A-Z]{3}\d\d)[ -](\d+(?:\.\d+)?)[ -]([CP])")
-LONGEST_SYMBOL = 40
+SHARES = "shares"
+SHARE_WORDS = (
+    *("equity", "equities", "stock", "stocks", "stk", "share", "shares", "common_stock"),
+    *("etf", "etfs", "etfs_&_closed_end_funds"),
+)
+# As in `Equity Option`, which says nothing that a vanilla does not.
+LISTED_OPTION = re.compile(r"(?:^|_)(?:(?:equity|stock|index|etf|and)_)*(?:options?|opt|optidx|optstk)(?=_|$)")
 
 
 def _plain(path: str, text: str) -> str:
@@ -33,9 +34,11 @@ def _plain(path: str, text: str) -> str:
 
 
 def kind_of(text: str) -> dict[str, Any]:
-    """The fields in a `type` cell, which may be `barrier`, `Call` or `American put`."""
-    found = {}
-    for word in _plain("option.type", text).split("_"):
+    """The fields in a `type` cell, which may be `barrier`, `Call`, `American put`, `Equity Option` or `Stock`."""
+    found, words = {}, _plain("option.type", text)
+    if words in SHARE_WORDS:
+        return {"option.type": SHARES}
+    for word in filter(None, LISTED_OPTION.sub("", words).split("_")):
         right = _plain("option.right", word)
         path = "option.right" if right in ("call", "put") else "option.exercise" if word in STYLES else "option.type"
         if path in found:
@@ -46,15 +49,3 @@ def kind_of(text: str) -> dict[str, Any]:
 
 def word_of(path: str, text: str) -> str:
     return str(kind_of(text).get(path, "vanilla")) if path == "option.type" else _plain(path, text)
-
-
-def contract_of(symbol: str) -> dict[str, Any]:
-    """The fields in an exchange's or a broker's symbol; none if it is only a name."""
-    symbol = symbol[:LONGEST_SYMBOL].upper()
-    if found := CLEARING_SYMBOL.fullmatch(symbol):
-        expiry, right, strike = f"20{found[1]}-{found[2]}-{found[3]}", found[4], int(found[5]) / 1000
-    elif found := BROKER_SYMBOL.fullmatch(symbol):
-        expiry, right, strike = str(date_of(found[1], "")), found[3], float(found[2])
-    else:
-        return {}
-    return {"option.maturity": expiry, "option.right": _plain("option.right", right), "option.strike": strike}

@@ -1,7 +1,8 @@
-"""Rows out, a block at a time, as JSON, JSON Lines, CSV or xlsx. Text that looks like a formula stays text."""
+"""Rows out, a block at a time, as JSON, JSON Lines, CSV, xlsx or Parquet. Text that looks like a formula stays text."""
 
 import codecs
 import io
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import polars as pl
 from pydantic_core import to_json
 
+from app.tables.parquet_rows import ParquetRows
 from app.tables.table import Dialect
 from app.tables.xlsx_archive import SheetArchive
 from app.tables.xlsx_rows import SheetRows
@@ -117,6 +119,30 @@ class Workbook(Writer):
         yield archive.close()
 
 
+class Parquet(Writer):
+    """A Parquet file, which comes all at the end."""
+
+    def __init__(self, header: Sequence[str], dialect: Dialect, text_columns: Collection[int]) -> None:
+        self._rows = ParquetRows(distinct_names(header), "." if dialect.is_workbook else dialect.decimal, text_columns)
+
+    def add(self, rows: pl.DataFrame) -> bytes:
+        self._rows.add(rows)
+        return b""
+
+    def finish(self) -> Iterator[bytes]:
+        return self._rows.finish()
+
+
+def distinct_names(header: Sequence[str]) -> list[str]:
+    """A name that is empty or repeated gains its column's number."""
+    counts, names = Counter(header), []
+    for number, name in enumerate(header, 1):
+        while counts[name] > (name == header[number - 1]) or not name:
+            name = f"{name} (column {number})".strip()
+        names.append(name)
+    return names
+
+
 def writer_of(
     format: str, header: Sequence[str], dialect: Dialect, text_columns: Collection[int] = (), height: int = 0
 ) -> Writer:
@@ -125,6 +151,8 @@ def writer_of(
         return Csv(header, dialect)
     if format == "xlsx":
         return Workbook(header, dialect, text_columns, height)
+    if format == "parquet":
+        return Parquet(header, dialect, text_columns)
     return JsonLines() if format == "jsonl" else JsonArray()
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+from numba.extending import register_jitable
+
 from kernels.estimate import EPSILON, SMALLEST_ERROR, ErrorTerms, Estimate
 
 SQRT_HALF = math.sqrt(0.5)
@@ -12,6 +14,7 @@ MOST_STEPS = 100
 LAST_STEP = 1e-9  # relative; the one after it would be below rounding
 
 
+@register_jitable
 def _out_of_the_money(low: float, high: float, deviation: float) -> tuple[float, float, float, float]:
     """The right to swap `high` for the smaller `low`: its two terms, vega, and the size of d."""
     d = math.log(low / high) / deviation + deviation / 2
@@ -30,6 +33,7 @@ def black(sign: float, asset: float, cash: float, deviation: float, input_ulps: 
     return Estimate(max(gain, 0.0) + (received - given), ErrorTerms(rounding=error)), vega
 
 
+@register_jitable
 def implied_deviation(sign: float, asset: float, cash: float, price: float) -> float | None:
     """Newton's method on the log of the time value, which is concave in the deviation. None if there is no root."""
     low, high = min(asset, cash), max(asset, cash)

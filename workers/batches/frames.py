@@ -2,20 +2,27 @@
 
 A block has the column `row`, and a column for each field in use: `option.strike` holds numbers, and
 `option.strike=` holds anything else as JSON. The column `=` holds a whole request as JSON, and `fault` holds
-the reasons why a row could not be read.
+the reasons why a row could not be read. The columns in `BESIDE_REQUEST` are there only if the table has quotes
+to solve, or positions.
 """
 
 import io
 from typing import Any
 
 import polars as pl
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from schemas.request import GREEKS
 
 AS_JSON = "="
 FAULT = "fault"
 ROW = "row"
+QUOTE, BID, ASK = "quote.price", "quote.bid", "quote.ask"
+UNITS, UNDERLYING, IS_SHARE = "position.units", "position.underlying", "position.is_share"  # quantity x multiplier
+# Results that only such tables have, after the others.
+IMPLIED = ("implied_volatility", "implied_volatility_error", "bid_volatility", "ask_volatility")
+POSITION_VALUE = "position_value"
+BESIDE_REQUEST = (QUOTE, BID, ASK, UNITS, UNDERLYING, IS_SHARE, *IMPLIED)
 EXACT_INTEGER = 2**53  # a double holds every whole number below it
 
 # A row priced by itself has its whole result or problem as JSON in `document`. The other columns serve tables.
@@ -47,6 +54,18 @@ def unpacked(data: bytes) -> pl.DataFrame:
     return pl.read_ipc(io.BytesIO(data))
 
 
+def with_nulls(frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """With these columns of text or numbers, empty if it lacks them."""
+    texts = {name for name in names if name.endswith(AS_JSON) or name in (FAULT, UNDERLYING)}
+    if not (absent := [name for name in dict.fromkeys(names) if name not in frame]):
+        return frame
+    return frame.with_columns(pl.lit(None, pl.String if name in texts else pl.Float64).alias(name) for name in absent)
+
+
+def fault_json(field: str, message: str) -> str:
+    return to_json({"field": field, "message": message}).decode()
+
+
 def results_of(frame: pl.DataFrame) -> pl.DataFrame:
     """With every result column, in order."""
     return frame.select(
@@ -67,7 +86,7 @@ def request_of(cells: dict[str, Any]) -> Any:
         return from_json(whole, allow_inf_nan=True)
     request: dict[str, Any] = {"option": {}, "model": {}}
     for column, value in cells.items():
-        if value is None or column in (ROW, FAULT):
+        if value is None or column in (ROW, FAULT, *BESIDE_REQUEST):
             continue
         if column.endswith(AS_JSON):
             value = from_json(value, allow_inf_nan=True)

@@ -8,14 +8,17 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
-from pydantic_core import from_json, to_json
+from pydantic_core import to_json
 
 from kernels.compiling import computing_clock
-from schemas.problem import Fault, Problem, RefusedError
+from schemas.problem import Problem
 from schemas.request import read_request
 from schemas.result import Result
-from workers.batches.frames import FAULT, RESULT_COLUMNS, ROW, request_of
-from workers.batches.vanillas import price_together
+from workers.batches.frames import ASK, BID, IMPLIED, QUOTE, RESULT_COLUMNS, ROW, request_of
+from workers.batches.positions import shares_of, with_positions
+from workers.batches.quotes import SolvedAlone, solve_together
+from workers.batches.refusals import refusals_of
+from workers.batches.vanillas import plain_vanillas, price_together
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control, InterruptionError
 from workers.pricers.entries import Entry
@@ -40,20 +43,29 @@ class _Row(Entry):
     def __init__(self, batch: Control, cells: dict[str, Any], most_seconds: float, *, has_company: bool) -> None:
         super().__init__(batch)
         self._cells, self._most_seconds, self._has_company = cells, most_seconds, has_company
+        self._solved: SolvedAlone | None = None
 
     def report(self) -> None:
         super().report()
         if self._has_company and self.elapsed() > SLOW_SECONDS:
             raise _SlowRowError
 
-    def planned(self) -> Plan:
-        if faults := self._cells.get(FAULT):
-            first, *more = (Fault(**fault) for fault in from_json(f"[{faults}]"))
-            raise RefusedError(first.field, first.message, *more)
-        chosen = plan(read_request(request_of(self._cells)), self._most_seconds)
+    def _planned(self) -> Plan:
+        cells = self._cells
+        if QUOTE in cells and cells[IMPLIED[0]] is None:
+            self._solved = SolvedAlone(cells, self, self._most_seconds)
+            cells = cells | {"model.volatility": self._solved.found.volatility}
+        chosen = plan(read_request(request_of(cells)), self._most_seconds)
         if self._has_company and chosen.seconds_with_greeks > SLICE_SECONDS:
             raise _SlowRowError
         return chosen
+
+    def columns(self) -> dict[str, Any]:
+        """Its result's."""
+        outcome = self.outcome(self._planned)
+        if self._solved and isinstance(outcome, Result):
+            return _columns(self._solved.judged(outcome)) | self._solved.columns
+        return _columns(outcome)
 
 
 def _columns(result: Result | Problem) -> dict[str, Any]:
@@ -72,11 +84,14 @@ def _shares(rows: list[int], seconds_each: float) -> list[list[int]]:
 
 def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, most_seconds: float) -> TimeSlice:
     """One time slice on these rows of a block, or on the whole of it."""
-    together = price_together(block, most_seconds) if rows is None else []
-    if rows is not None:
-        block = block.filter(pl.col(ROW).is_in(rows))
-    for priced in together:
-        block = block.join(priced.select(ROW), on=ROW, how="anti", maintain_order="left")
+    block = block if rows is None else block.filter(pl.col(ROW).is_in(rows))
+    if QUOTE in block:  # the rows that an earlier slice solved are quicker to solve again than to store
+        block, plain = solve_together(block, most_seconds)
+    elif rows is None:
+        plain = plain_vanillas(block, most_seconds)
+    whole, together = block, [*refusals_of(block), *shares_of(block), *(price_together(plain) if rows is None else [])]
+    if together:
+        block = block.filter(~pl.col(ROW).is_in(pl.concat(priced[ROW] for priced in together).implode()))
     has_company = bool(together) or block.height > 1
     done: list[dict[str, Any]] = []
     slow: list[list[int]] = []
@@ -85,7 +100,7 @@ def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, m
         control.report()
         try:
             row = _Row(control, cells, most_seconds, has_company=has_company)
-            done.append({ROW: cells[ROW], **_columns(row.outcome(row.planned))})
+            done.append({ROW: cells[ROW], **row.columns()})
         except _SlowRowError:
             slow.append([cells[ROW]])
         if computing_clock() - started > SLICE_SECONDS or len(slow) >= MOST_SHARES:
@@ -93,13 +108,20 @@ def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, m
     seen = len(done) + len(slow)
     seconds_each = (computing_clock() - started + SLICE_SECONDS * len(slow)) / max(seen, 1)
     results = pl.concat([*together, pl.DataFrame(done, schema=RESULT_COLUMNS)]).sort(ROW)
-    return TimeSlice(results, [*_shares(block[ROW][seen:].to_list(), seconds_each), *slow])
+    if QUOTE in whole:
+        alone = pl.DataFrame(done, schema={ROW: pl.UInt32} | dict.fromkeys(IMPLIED, pl.Float64))
+        implied = whole.select(ROW, *IMPLIED).update(alone, on=ROW) if done else whole.select(ROW, *IMPLIED)
+        results = results.join(implied, on=ROW, how="left", maintain_order="left")
+    return TimeSlice(with_positions(results, whole), [*_shares(block[ROW][seen:].to_list(), seconds_each), *slow])
 
 
 def warm_up() -> None:
-    """Compile or load the kernels that price rows together."""
+    """Compile or load the kernels that price and solve rows together."""
     words = {"option.type": "vanilla", "option.right": "put", "model.type": "black_scholes"}
     cells = {f"{name}=": f'"{word}"' for name, word in words.items()}
     numbers = {"option.strike": 1.0, "option.maturity": 1.0, "model.spot": 1.0, "model.volatility": 0.2}
     kinds = {"option.exercise=": ['"european"', '"american"'], "greeks=": ['["delta"]', None]}
-    work_on(pl.DataFrame({ROW: [1, 2], **kinds, **cells, **numbers, "model.rate": 0.05}), None, Control(), math.inf)
+    block = pl.DataFrame({ROW: [1, 2], **kinds, **cells, **numbers, "model.rate": 0.05}).cast({ROW: pl.UInt32})
+    work_on(block, None, Control(), math.inf)
+    quotes = block.drop("model.volatility").with_columns(pl.lit(0.06).alias(name) for name in (QUOTE, BID, ASK))
+    work_on(quotes, None, Control(), math.inf)

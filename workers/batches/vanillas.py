@@ -16,7 +16,7 @@ from kernels.compiling import computing_clock
 from schemas.limits import LARGEST_AMOUNT, MAX_GROWTH, MAX_RATE, MAX_VOLATILITY, MAX_YEARS, SMALLEST_PRICE
 from schemas.problem import RefusedError
 from schemas.request import GREEKS, read_request
-from workers.batches.frames import AS_JSON, ROW, request_of, results_of
+from workers.batches.frames import BESIDE_REQUEST, IS_SHARE, ROW, request_of, results_of, with_nulls
 from workers.pricers.choice import DEFAULT_TOLERANCE
 from workers.pricers.methods.exercise_boundary.arrays import price_americans
 
@@ -32,6 +32,7 @@ WORDS = {
 }
 KNOWN = (*NUMBERS, "tolerance", "max_seconds", *DATES, *WORDS, "greeks=")
 REQUIRED_WORDS = ("option.type=", "option.right=", "model.type=")
+IS_AMERICAN = pl.col("option.exercise=").eq_missing('"american"')
 _ANY_VANILLA = {"option.type=": '"vanilla"', "option.right=": '"call"', "option.strike": 1.0}
 _ANY_MODEL = {"model.type=": '"black_scholes"', "model.spot": 1.0, "model.volatility": 1.0}
 
@@ -41,10 +42,10 @@ def _quoted(word: str) -> str:
 
 
 def _plain_rows(block: pl.DataFrame) -> pl.DataFrame:
-    absent = (pl.lit(None, pl.String if name.endswith(AS_JSON) else pl.Float64).alias(name) for name in KNOWN)
-    block = block.with_columns(column for column, name in zip(absent, KNOWN, strict=True) if name not in block)
+    block = with_nulls(block, *KNOWN)
     return block.filter(
-        *(pl.col(name).is_null() for name in block.columns if name not in (ROW, *KNOWN)),
+        ~pl.col(IS_SHARE) if IS_SHARE in block else True,
+        *(pl.col(name).is_null() for name in block.columns if name not in (ROW, *KNOWN, *BESIDE_REQUEST)),
         *(
             pl.col(name).is_in(list(map(_quoted, words))).fill_null(name not in REQUIRED_WORDS)
             for name, words in WORDS.items()
@@ -73,6 +74,13 @@ def _with_dates_and_greeks(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(years.alias("option.maturity"))
 
 
+def years_of(block: pl.DataFrame) -> pl.Series:
+    """Each row's maturity; null where its dates are refused."""
+    times = with_nulls(block, "option.maturity", *DATES).select("option.maturity", *DATES).with_row_index("at")
+    known = _with_dates_and_greeks(with_nulls(times, "greeks=")).select("at", "option.maturity")
+    return times.select("at").join(known, on="at", how="left", maintain_order="left")["option.maturity"]
+
+
 def _within_limits(rows: pl.DataFrame, most_seconds: float) -> pl.DataFrame:
     spot, strike, maturity, rate, dividend_yield, volatility = map(pl.col, NUMBERS)
     return rows.filter(
@@ -85,13 +93,13 @@ def _within_limits(rows: pl.DataFrame, most_seconds: float) -> pl.DataFrame:
     ).with_columns(pl.col("tolerance").fill_null(DEFAULT_TOLERANCE * spot))
 
 
-def _options(rows: pl.DataFrame) -> Vanillas:
+def options_of(rows: pl.DataFrame) -> Vanillas:
     sign = np.where((rows["option.right="] == _quoted("call")).to_numpy(), 1.0, -1.0)
     return Vanillas(sign, *(rows[name].to_numpy(writable=True) for name in NUMBERS))
 
 
 def _europeans(rows: pl.DataFrame) -> pl.DataFrame:
-    options = _options(rows)
+    options = options_of(rows)
     price, error = european_prices(options)
     rows = rows.with_columns(price=price, error=error, evaluations=1)
     if (rows["wanted"] == "").all():
@@ -103,15 +111,14 @@ def _europeans(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _americans(rows: pl.DataFrame) -> pl.DataFrame:
-    price, error, evaluations = price_americans(*_options(rows), rows["tolerance"].to_numpy())
+    price, error, evaluations = price_americans(*options_of(rows), rows["tolerance"].to_numpy())
     return rows.with_columns(price=price, error=error, evaluations=evaluations)
 
 
 def _by_kind(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    is_american = pl.col("option.exercise=").eq_missing(_quoted("american"))
     kinds = (
-        (~is_american, "closed_form", _europeans),
-        (is_american & (pl.col("wanted") == ""), "exercise_boundary", _americans),
+        (~IS_AMERICAN, "closed_form", _europeans),
+        (IS_AMERICAN & (pl.col("wanted") == ""), "exercise_boundary", _americans),
     )
     for kind, method, pricer in kinds:
         is_allowed = pl.col("method=").is_in([_quoted("auto"), _quoted(method)]).fill_null(True)
@@ -121,8 +128,12 @@ def _by_kind(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
             yield priced.with_columns(method=pl.lit(method), seconds=(computing_clock() - started) / chosen.height)
 
 
-def price_together(block: pl.DataFrame, most_seconds: float) -> list[pl.DataFrame]:
-    """The results of the rows that can be priced together."""
-    rows = _within_limits(_with_dates_and_greeks(_plain_rows(block)), most_seconds)
+def plain_vanillas(block: pl.DataFrame, most_seconds: float) -> pl.DataFrame:
+    """The rows that the schemas would surely accept, with maturities in years and every default filled in."""
+    return _within_limits(_with_dates_and_greeks(_plain_rows(block)), most_seconds)
+
+
+def price_together(rows: pl.DataFrame) -> list[pl.DataFrame]:
+    """The results of those among `plain_vanillas` that can be priced together."""
     converged = (priced.filter(pl.col("error") <= pl.col("tolerance")) for priced in _by_kind(rows))
     return [results_of(priced.with_columns(converged=True, maturity="option.maturity")) for priced in converged]

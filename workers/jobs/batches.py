@@ -42,13 +42,22 @@ def _unfinished(lease: Lease, summary: dict[str, Any]) -> list[Part]:
     return parts
 
 
+def _with_totals(lease: Lease, result: dict[str, Any]) -> dict[str, Any]:
+    from workers.batches.positions import totals_of
+
+    count = int(lease.store.redis.hget(batch_key(lease.work.id), "pieces") or 0)
+    totals, warnings = totals_of(_frame(lease, lease.work.id, f"piece.{number}") for number in range(count))
+    return result | {"warnings": [*result["warnings"], *warnings], "totals": totals}
+
+
 def run_batch(lease: Lease) -> Outcome:
     summary, key = from_json(lease.work.payload), batch_key(lease.work.id)
     done, failed, unconverged = (int(n or 0) for n in lease.store.redis.hmget(key, "done", "failed", "unconverged"))
     if done < summary["rows"]:
         raise SplitError(_unfinished(lease, summary))
     counts = {"rows": done, "priced": done - failed, "failed": failed, "unconverged": unconverged}
-    return Outcome(to_json({**counts, "warnings": summary["warnings"], "results": f"/v1/jobs/{lease.work.id}/results"}))
+    result = {**counts, "warnings": summary["warnings"], "results": f"/v1/jobs/{lease.work.id}/results"}
+    return Outcome(to_json(_with_totals(lease, result) if summary.get("has_positions") else result))
 
 
 def run_rows(lease: Lease) -> Outcome:

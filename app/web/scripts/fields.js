@@ -48,7 +48,7 @@ export class Field {
     const shared = { id, name, title: schema.description, "aria-describedby": `${id}-fault` };
     if (this.kinds.has("boolean") || choices) {
       const all = choices ?? [false, true];
-      const blank = !isRequired && schema.default == null && h("option", { value: "" }, "auto");
+      const blank = !isRequired && schema.default == null && h("option", { value: "" }, schema.blank ?? "auto");
       this.input = h("select", shared, blank, all.map((choice) => h("option", { value: choice }, choices ? MARKS[choice] ?? words(choice) : choice ? "yes" : "no")));
       this.input.value = value ?? schema.default ?? (isRequired ? all[0] : "");
       this.fallback = isRequired ? undefined : schema.default;

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 
@@ -63,3 +64,16 @@ def test_a_batch_is_priced_into_a_file(tmp_path, service, remote):
     assert first["price"] == pytest.approx(CLEAN_PRICES[0]) and "problem" in bad
     assert "'desk'" in ended.stderr and "1 of 3 rows could not be priced" in ended.stderr
     assert "problem: column 'strike'" in run(tmp_path / "book.csv", *flags).stdout
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_positions_inside_a_json_document(service, remote):
+    contract = {"strike": 1200.5, "maturity": 0.5, "price": CLEAN_PRICES[0], "quantity": 2}
+    chain, server = {"symbol": "WIDG", "spot": 1234.5, "calls": [contract]}, ["--server", service.url] * remote
+    refused = run("-", *server, request=chain)
+    assert refused.returncode == 2 and all(field in refused.stderr for field in ("model.volatility", "model.rate"))
+    shown = run("-", "--set", "rate=0.04", "--set", "solve=volatility", *server, request=chain).stdout
+    assert (
+        re.search(r"implied volatility 0\.(20000000|19999999)", shown) and f"value {2 * CLEAN_PRICES[0]:.8g}" in shown
+    )
+    assert "WIDG" in shown.splitlines()[-1] and run("-", *server, request={"status": "failed"}).returncode == 2

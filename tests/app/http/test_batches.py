@@ -1,8 +1,10 @@
 import csv
+import gzip
 import io
 import json
 import uuid
 
+import polars as pl
 import pytest
 
 from schemas.examples import HISTORY
@@ -33,6 +35,21 @@ def test_a_form_with_a_bad_row(client):
         assert [row["row"] for row in client.get(f"{job['result']['results']}?{query}").json()] == rows
     assert results(client, job, "xlsx").content[:2] == b"PK"
     assert results(client, job, "pdf").json()["errors"][0]["field"] == "format"
+
+
+def test_packed_positions_are_refused_with_columns_then_solved_and_totalled(client):
+    quote, rows = black_scholes("put", 95, 1, 100, 0.3, 0.04), 1200  # more than one block
+    book = gzip.compress(
+        ("ticker,right,strike,T,Ref,Mark,qty" + f"\nAAA,call,1,1,100,0,1\nAAA,put,95,1,100,{quote},2" * rows).encode()
+    )
+    parameters = {"wait": 60, "solve": "volatility", "exercise": "american", "rate": 0, "dividend_yield": 0}
+    (fault,) = client.post("/v1/batches", content=book, params=parameters | {"ignore": "Ref"}).json()["errors"]
+    assert (fault["field"], fault["columns"][0]) == ("model.spot", "Ref")
+    job = client.post("/v1/batches", content=book, params=parameters | {"column.spot": "Ref"}).json()
+    totals = job["result"]["totals"]
+    assert totals["left_out"] == rows and totals["values"] == {"AAA": pytest.approx(2 * rows * quote)}
+    solved = pl.read_parquet(results(client, job, "parquet").content)["implied_volatility"]
+    assert solved.null_count() == rows and black_scholes("put", 95, 1, 100, solved[-1], 0) == pytest.approx(quote)
 
 
 def test_several_blocks_come_back_in_order(client):

@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import numpy as np
@@ -131,3 +132,24 @@ def test_refusals(content, parameters, field):
     with pytest.raises(RefusedError) as refusal:
         estimated(content, **parameters)
     assert refusal.value.problem.errors[0].field == field
+
+
+def test_empty_weekends_and_holidays_change_no_estimate():
+    closes = dict(zip(DAYS, PRICES[:, 0].tolist(), strict=True))
+    del closes[DAYS[10]]
+    calendar = np.arange(DAYS[0], DAYS[-1] + (DAYS[1] - DAYS[0]), dtype="datetime64[D]").astype(object)
+    every_day, traded = (
+        "date,rate\n" + "\n".join(f"{d},{closes.get(d, '.')}" for d in days) for days in (calendar, closes)
+    )
+    returns = np.diff(np.log(list(closes.values())))
+    assert (
+        estimated(every_day).volatility
+        == estimated(traded).volatility
+        == pytest.approx([returns.std(ddof=1) * 252**0.5])
+    )
+
+
+def test_a_packed_history_with_named_columns():
+    content = gzip.compress(lines("Close,Giorno,Chiusura", lambda d, a, b: f"{b},{d},{a}").encode())
+    found = estimated(content, **{"column.date": "Giorno", "column.close": "Chiusura"})
+    assert found.volatility == pytest.approx(VOLATILITIES[:1]) and found.first_date == "2025-01-06"

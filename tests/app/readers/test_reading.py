@@ -9,8 +9,7 @@ import xlsxwriter
 from app.readers.batch import read_batch
 from app.readers.requests import BLOCK_BYTES
 from app.tables import table
-from schemas.problem import RefusedError
-from tests.files import CLEAN, CLEAN_PRICES, HEADER, as_file, black_scholes, rows_of, run, workbook
+from tests.files import CLEAN, CLEAN_PRICES, HEADER, as_file, black_scholes, refusal_of, rows_of, run, workbook
 from workers.pricers import price
 
 CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
@@ -67,12 +66,6 @@ SPELLINGS = {
     "xlsx of text": workbook(book=[line.split(";") for line in CONTINENTAL.splitlines()]),
     "xlsx behind a cover": workbook(empty=[], cover=[["Month end"]], book=[["Options"], [], *TYPED]),
 }
-
-
-def refusal_of(content, **parameters):
-    with pytest.raises(RefusedError) as refusal:
-        read_batch(as_file(content), parameters)
-    return refusal.value.problem
 
 
 def one_row(**cells):

@@ -106,6 +106,26 @@ def test_batch(visit, service):
         expect(page.locator("tbody tr")).to_have_count(3)
 
 
+def test_a_refusal_offers_the_columns(visit, service):
+    quote = black_scholes("put", 95, 1, 100, 0.3, 0.04)
+    book = f"ticker,right,strike,T,{MARKUP},Mark,qty\nAAA,put,95,1,100,{quote},2\nBBB,put,95,1,,{quote},1\n"
+    with visit(service, "batch", expected_error="status of 422") as page:
+        page.get_by_label("solve", exact=True).select_option("volatility")
+        page.get_by_label("Batch file").set_input_files(
+            {"name": "b.csv", "mimeType": "text/csv", "buffer": book.encode()}
+        )
+        page.get_by_label("spot column").select_option(MARKUP)
+        field(page, "rate").fill("0.04")
+        page.get_by_label("other parameters").fill("spot.BBB = 100\ngreeks=delta")
+        press(page, "Price the file")
+        expect(page.get_by_label("Rows", exact=True).locator("tbody tr")).to_contain_text(
+            [re.compile("0.3(?!\\d)")] * 2
+        )
+        expect(page.get_by_label("Totals").locator("tbody tr")).to_contain_text(
+            [f"AAA{2 * quote:.7g}", f"BBB{quote:.7g}"]
+        )
+
+
 def test_surface(visit, service):
     with visit(service, "surface") as page:
         press(page, "Fit the surface")
