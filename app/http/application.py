@@ -36,7 +36,6 @@ def create_app(settings: Settings) -> FastAPI:
         version=service.VERSION,
         description=DESCRIPTION,
         lifespan=lifespan,
-        root_path=settings.root_path,
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )

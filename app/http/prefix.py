@@ -13,6 +13,7 @@ class UnderPrefix:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("path") == self.prefix:  # the page's links are relative to its folder
             return await RedirectResponse(f"{self.prefix}/")(scope, receive, send)
+        scope["root_path"] = self.prefix
         if "path" in scope and not scope["path"].startswith(f"{self.prefix}/"):
             scope["path"], scope["raw_path"] = self.prefix + scope["path"], self.prefix.encode() + scope["raw_path"]
         return await self.app(scope, receive, send)

@@ -16,7 +16,7 @@ from app.readers.nested_chains import is_request, said_by, table_in
 from app.readers.option_tables import OptionTable
 from app.readers.parameters import Given, given_of
 from app.readers.requests import request_blocks
-from app.readers.sources import POSITIONS_SECTION
+from app.readers.sources import POSITIONS_SECTION, TRADES_NAMES
 from app.readers.symbols import SYMBOL_NAMES, holds_contracts
 from app.tables.archives import content_of
 from app.tables.documents import is_json, items_of
@@ -33,6 +33,7 @@ SNIFFED_ITEMS = 20
 EXAMPLE = "right, strike, maturity, spot, volatility, rate"
 FEWEST_NAMES = 2  # in a header that has no known one
 SURE_NAMES = 3  # known ones, in a header that has a number among them
+OVER_TRADES = 2  # the weight of any other header, in a statement that also lists trades
 NUMBER = re.compile(r"\s*-?[\d.,]+\s*")
 NO_TABLE = "holds no table: it is JSON, but no request, list of requests or rows, or chain of contracts with strikes"
 
@@ -145,13 +146,15 @@ def _json_table(stream: IO[str], reading: Reading) -> Table | None:
 def _delimited_table(file: IO[bytes], text: Text | None, reading: Reading) -> Table:
     """A header with no known name is one if numbers or contracts follow, so that a refusal can offer its columns."""
     known = {*names(), *keys_of(SYMBOL_NAMES), *(key_of(name)[0] for name in reading.columns.values())}
+    trades = keys_of(TRADES_NAMES)
 
     def score(record: Sequence[str]) -> int:
         words = [cell for cell in record if not cell[:1].isdigit()]
-        found = len(known & {key_of(name)[0] for name in words})
+        found = len(known & (keys := {key_of(name)[0] for name in words}))
         if 0 < found < SURE_NAMES and any(map(NUMBER.fullmatch, record)):  # a row with a cell such as C
             return 0
-        return found * (MAX_TABLE_COLUMNS if POSITIONS_SECTION in record[:1] else 1)
+        is_positions = found and record[0].endswith(POSITIONS_SECTION)
+        return found * (MAX_TABLE_COLUMNS if is_positions else 1 if keys & trades else OVER_TRADES)
 
     def wordiness(record: Sequence[str]) -> int:
         words = [name for name in record if name.strip()[:1].isalpha()]

@@ -8,7 +8,7 @@ import polars as pl
 from app.readers import fields as known
 from app.readers.columns import ColumnLayout
 from app.readers.fields import BESIDE, QUOTES, fields, key_of, keys_of, path_of
-from app.readers.naming import listed, side_and_stem
+from app.readers.naming import listed, listed_with_stems
 from app.readers.parameters import Columns, Given
 from app.readers.sources import Source
 from app.readers.values import DATED, Column
@@ -47,8 +47,7 @@ class Cells:
         keys = {key_of(name)[0] for name in (*self.table.header, *(fields()[p].name for p in self.layout.positions))}
         found = set()
         for name in filter(listed, self.reading.percent.split(",")):
-            # A chain's `call_iv` has become `iv`.
-            spellings = listed(name) & keys or listed((side_and_stem(name.strip()) or ("", ""))[1]) & keys
+            spellings = listed(name) & keys or listed_with_stems(name) & keys
             if not spellings:
                 self.faults.append(Fault(field="percent", message=f"names no column of the table: {shortened(name)}"))
             found |= spellings

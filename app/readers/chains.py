@@ -100,5 +100,6 @@ def unfolded(table: Table, reading: Reading, *, has_right: bool) -> Table:
             cells = [*(pl.col(str(k)) for k in (*shared, *own)), pl.lit(right)]
             sides.append(block.select(LINE, SURPLUS, *(cell.alias(str(k)) for k, cell in enumerate(cells))))
         rows.add(pl.concat(sides).sort(LINE, maintain_order=True))
-    rows.warnings.append("each line of the chain became two rows, its call and its put")
+    side = "left" if pairs[0].call < pairs[0].put else "right"
+    rows.warnings.append(f"each line of the chain became two rows, its call and its put; calls were on the {side}")
     return rows

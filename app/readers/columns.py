@@ -5,7 +5,7 @@ from typing import NamedTuple
 from app.readers import fields as known
 from app.readers.contents import fits, holds_counts, holds_dates, holds_only
 from app.readers.fields import BESIDE, QUANTITY, QUOTES, Field, fields, key_of, keys_of, misspelling_of, names, path_of
-from app.readers.naming import SYMBOL, UNDERLYING, choice_of, listed, named_columns, quoted
+from app.readers.naming import SYMBOL, UNDERLYING, choice_of, listed, listed_with_stems, named_columns, quoted
 from app.readers.parameters import Given
 from app.readers.sources import Source
 from app.readers.symbols import holds_contracts, symbol_columns
@@ -45,7 +45,7 @@ class _Claims:
     def __init__(self, table: Table, given: Given, reading: Reading, source: Source) -> None:
         self.table, self.given, self.source = table, given, source
         self.named, self.in_percent = named_columns(table, reading), listed(reading.percent)
-        self.ignored = listed(reading.ignore) | keys_of(source.passed_through)
+        self.ignored = listed_with_stems(reading.ignore) | keys_of(source.passed_through)
         self.keys = ["" if (key := key_of(name)[0]) in self.ignored else key for name in table.header]
         for path, position in self.named.items():
             if path in fields():
@@ -77,6 +77,8 @@ class _Claims:
         """For the names that mean several things."""
         if key == "side" and fits(self.table, position, "option.right"):
             return "option.right", LAST_RESORT
+        if path_of(key) == QUANTITY and fits(self.table, position, known.SIDE):
+            return known.SIDE, LAST_RESORT
         if key == "underlying" and not holds_only(self.table, position, "model.underlying"):
             return ("model.spot", LAST_RESORT) if fits(self.table, position, "model.spot") else ("", 0)
         return ("", 0) if key == "vol" and self._is_volume(position) else None
@@ -86,7 +88,8 @@ class _Claims:
         if meaning := self._by_contents(position, key):
             return meaning
         for name, path in self.source.columns.items():
-            if key == key_of(name)[0] and path not in self.given.texts:
+            is_its = key == key_of(name)[0] if name.isidentifier() else key and self.table.header[position] == name
+            if is_its and path not in self.given.texts:
                 return path, LAST_RESORT
         paths, rank = names().get(key, ([], 0))
         used = [path for path in paths if _is_used(fields()[path], self.kinds)]
@@ -96,7 +99,9 @@ class _Claims:
             name = shortened(self.table.header[position])
             raise RefusedError(name, f"is a field of both; write {' or '.join(used)}")
         is_everyday = not used and key in known.EVERYDAY_NAMES.split()
-        is_outweighed = key in known.WEAK_NAMES and paths[0] in self.given.texts
+        is_outweighed = key in keys_of(known.WEAK_NAMES) and (
+            paths[0] in self.given.texts or not fits(self.table, position, paths[0])
+        )
         if not paths or is_everyday or is_outweighed:
             return "", 0
         path = (used or paths)[0]
@@ -109,8 +114,8 @@ class _Claims:
             return rank != NAMED and (needs_today or not fits(self.table, position, path)), rank
 
         if len(claims) > 1:
-            claims = sorted(claims, key=merit)
-            if claims[0][0] == claims[1][0] and path != "label" and not path.startswith("position."):
+            claims, is_solved = sorted(claims, key=merit), path in QUOTES and self.given.asking.solve
+            if claims[0][0] == claims[1][0] and path != "label" and (path not in BESIDE or is_solved):
                 both = [position for _, position in claims[:2]]
                 remedy = f"name one with column.{fields()[path].name}=NAME"
                 message = f"has two columns, {quoted(self.table, both, ' and ')}; remove one, or {remedy}"
@@ -144,13 +149,13 @@ class _Claims:
         return next(([position] for position in others if holds_contracts(self.table, position)), [])
 
     def misspellings(self, positions: dict[str, int], unused: list[int]) -> list[Fault]:
-        """A source's own columns are no slips, and nor is one whose cells could not be the field's."""
-        is_open = {path: path not in (*positions, *BESIDE) for path in fields()}
-        paths = [path for path, field in fields().items() if is_open[path] and _is_used(field, self.kinds)]
-        faults = []
+        """A column whose cells could not be the field's is no slip."""
+        settled = {*positions, *BESIDE, *["model.volatility"] * bool(self.given.asking.solve)}
+        paths = [path for path, field in fields().items() if path not in settled and _is_used(field, self.kinds)]
+        faults, meant_as_such = [], {"", *names(), *keys_of(" ".join(self.source.columns))}
         for position in unused:
             key, name = self.keys[position], shortened(self.table.header[position])
-            if key and key not in names() and (meant := misspelling_of(key, paths)):
+            if key not in meant_as_such and (meant := misspelling_of(key, paths)):
                 if fits(self.table, position, meant):
                     field = fields()[meant].name
                     hint = f"did you mean '{field}'? If so, set column.{field}={name}; if not, set ignore={name}"

@@ -13,9 +13,7 @@ from app.tables.table import Table
 from app.tables.words import STYLES, word_of
 from schemas.times import DAYS_PER_YEAR
 
-SIGNS = dict.fromkeys(("long", "buy", "bought", "bot", "b", "l"), 1.0) | dict.fromkeys(
-    ("short", "sell", "sold", "sld", "s"), -1.0
-)
+SIGNS = {"long": 1.0, "short": -1.0}
 WORDS = {
     "option.right": ("call", "put"),
     "option.exercise": STYLES,

@@ -18,7 +18,7 @@ OTHER_NAMES = {
     "option.strike": "strike_price exercise_price k",
     "option.maturity": "t ttm tte time_to_maturity time_to_expiry time_to_expiration years_to_expiry years expiry "
     "expiration expiry_date expiration_date maturity_date exdate exp_date expire_date expires "
-    "expiration_timestamp tenor term "
+    "expiration_timestamp exp tenor term "
     "days_to_expiry days_to_expiration days_to_maturity dte days",
     "option.exercise": "exercise_style exercise_type style option_style",
     "option.lower": "lower_barrier",
@@ -27,32 +27,36 @@ OTHER_NAMES = {
     "model.spot": "spot_price underlying_price current_price stock_price underlying_last und_price s s0 "
     "underlying_last_price active_underlying_price underlying_value underlying_mark underlying_close "
     "regular_market_price",
-    "model.volatility": "vol implied_volatility implied_vol impl_volatility impl_vol iv mark_iv iv_mean mid_iv",
+    "model.volatility": "vol implied_volatility implied_vol impl_volatility impl_vol imp_vol iv mark_iv iv_mean mid_iv",
     "model.rate": "risk_free_rate interest_rate risk_free rf rfr r domestic_rate",
     "model.dividend_yield": "div_yield dividend_rate q foreign_rate yield",
     "model.correlation": "corr",
     "valuation_date": "value_date pricing_date as_of_date as_of effective_date quote_date data_date date",
     "tolerance": "tol",
-    "quote.bid": "bid_price best_bid bid_px px_bid",
-    "quote.ask": "ask_price best_ask best_offer offer ask_px px_ask",
+    "quote.bid": "bid_price best_bid bid_px px_bid bid_sell",
+    "quote.ask": "ask_price best_ask best_offer offer ask_px px_ask ask_buy",
     "quote.mid": "mid_price midpoint px_mid",
     "quote.price": "option_price market_price mark mark_price premium close close_price settle settlement_price",
     "quote.last": "last_price last_sale ltp px_last last_trade_price latest",
     "position.quantity": "qty qty_quantity position pos net_quantity contracts lots",
     "position.multiplier": "mult contract_multiplier contract_size shares_per_contract lot_size",
-    "position.side": "long_short buy_sell direction quantity_direction",
+    "position.side": "long_short buy_sell direction quantity_direction action",
 }
 # What a row holds beside its request.
 QUOTES = ("quote.bid", "quote.ask", "quote.mid", "quote.price", "quote.last")
 QUANTITY, MULTIPLIER, SIDE = "position.quantity", "position.multiplier", "position.side"
 BESIDE = (*QUOTES, QUANTITY, MULTIPLIER, SIDE)
-UNDERLYING_NAMES = "underlying underlying_symbol underlying_ticker und_symbol root root_symbol"
+UNDERLYING_NAMES = "underlying underlying_symbol underlying_ticker und_symbol act_symbol root root_symbol"
 TICKER_NAMES = "ticker symbol instrument financial_instrument financial_instrument_description"  # or contracts
 CLASS_NAMES = "security_type sec_type asset_class asset_category asset_type"  # which tell shares from options
-IMPLIED_NAMES = ("iv", "markiv", "midiv", "impl")  # an untraded option shows 0 there
+IMPLIED_NAMES = ("iv", "markiv", "midiv", "impl", "impvol")  # an untraded option shows 0 there
 PERCENT_NAMES = ("markiv",)
 VAGUE_NAMES = ("date", "effectivedate", "yield", "term", "days")  # used, with a warning
-WEAK_NAMES = ("date", "datadate")  # too vague to outweigh a parameter
+# These count only if their cells fit, and no parameter gives their field.
+WEAK_NAMES = (
+    "date data_date exp expire_date expiration_timestamp contract_type iv_mean mid_iv underlying_last_price "
+    "active_underlying_price underlying_value underlying_mark underlying_close regular_market_price"
+)
 DAY_NAMES = ("days", "dte")
 # Fields whose names also head ordinary columns. They count only where some row's option or model has them.
 EVERYDAY_NAMES = (
@@ -60,7 +64,9 @@ EVERYDAY_NAMES = (
 )
 UNIT = re.compile(r"[(\[]?(%|\b(?:in )?(?:pct|percent)|(?<=[(\[])(?:in )?(?:years?|yrs|days|usd|eur|gbp|[$€£]))[)\]]?$")
 # Ordinary words that are a slip of the fingers away from a field's name.
-NO_MISSPELLINGS = "account amount stop post mode rank ratio weight debate table level power owner super expired"
+NO_MISSPELLINGS = (
+    "account amount stop post mode rank ratio weight debate table level power owner super expired bid_iv ask_iv"
+)
 SNAPSHOT = re.compile(r" (?:1545|eod)$")  # CBOE's vendor data names the time of day
 LIKENESS = 0.8
 LONGEST_NAME = 60

@@ -19,12 +19,26 @@ from schemas.limits import MAX_ASSETS
 from schemas.problem import RefusedError
 
 # Of each list, the first name that a file has is used.
-DATE_NAMES = ("date", "datetime", "timestamp", "dates", "day", "time", "data", "datum", "tradedate", "week", "month")
+DATE_NAMES = (
+    "date",
+    "datetime",
+    "timestamp",
+    "dates",
+    "day",
+    "time",
+    "data",
+    "datum",
+    "tradedate",
+    "week",
+    "month",
+    "timeperiod",
+)
 CLOSE_NAMES = (
     *("adjclose", "adjustedclose", "close", "closelast", "pxlast", "last", "lastprice", "closeprice", "closingprice"),
-    *("price", "prices", "zamkniecie", "zamknięcie", "schluss", "schlusskurs", "zuletzt"),
+    *("price", "prices", "zamkniecie", "zamknięcie", "schluss", "schlusskurs", "zuletzt", "latest", "obsvalue"),
 )
-SYMBOL_NAMES = ("symbol", "ticker", "asset", "name")
+SYMBOL_NAMES = ("symbol", "ticker", "asset", "name", "key")
+NO_DATA = r"^#|^(?:\.|ND|NC)$"  # #N/A, and what central banks write
 SECONDS_PER_DAY = 86_400
 EXAMPLE = "Date, Close"
 
@@ -121,7 +135,7 @@ class Histories:
         numbers = numbers_of(cells, mark)
         if numbers.null_count() == len(numbers):
             return None
-        is_unreadable = numbers.is_null() & cells.is_not_null() & ~cells.str.contains(r"^#|^\.$")  # #N/A, and FRED's .
+        is_unreadable = numbers.is_null() & cells.is_not_null() & ~cells.str.contains(NO_DATA)
         if (bad := self.rows.filter(is_unreadable | (numbers < 0))).height:
             text = shortened(repr(bad[str(position)][0]))
             raise RefusedError(shortened(self.names[position]), f"{text} on line {bad[LINE][0]} is not a price")

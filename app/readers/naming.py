@@ -32,6 +32,11 @@ def side_and_stem(name: str) -> tuple[str, str] | None:
     return (found["side"][0].lower(), found["stem"]) if found else None
 
 
+def listed_with_stems(text: str) -> set[str]:
+    """As `listed`, and also as a chain's `call_iv` is called once its lines have become rows."""
+    return listed(text) | {key_of(found[1])[0] for name in text.split(",") if (found := side_and_stem(name.strip()))}
+
+
 def quoted(table: Table, positions: Sequence[int], between: str = ", ") -> str:
     more = f" and {len(positions) - LISTED} more" if len(positions) > LISTED else ""
     return between.join(f"'{shortened(table.header[position])}'" for position in positions[:LISTED]) + more

@@ -1,12 +1,13 @@
 """Everything that a table lacks, in one refusal that offers the likeliest columns."""
 
+import re
 from difflib import SequenceMatcher
 
 import polars as pl
 
 from app.readers.columns import DEFAULT_KINDS, ColumnLayout
 from app.readers.contents import fits
-from app.readers.fields import QUOTES, fields, key_of, keys_of, names, path_of
+from app.readers.fields import QUOTES, fields, key_of, names, path_of
 from app.readers.filling import is_filled
 from app.readers.naming import MOST_CHOICES, choice_of, quoted
 from app.readers.parameters import Given
@@ -16,7 +17,9 @@ from schemas.problem import Fault
 from workers.batches.frames import QUOTE
 
 VANILLA_NEEDS = ("option.maturity", "model.spot", "model.volatility", "option.strike", "option.right")
-STATISTICS = "vol volume oi open_int open_interest net change delta gamma theta vega rho high low open"
+STATISTICS = re.compile(
+    r"^(?:vol|oi|net|delta|gamma|theta|vega|rho|high|low|time)$|volume|open|cha?ng|cost|value|trade"
+)
 ALIKE = 0.6  # the likeness from which a column is suggested even if its name is known
 SUGGESTED = 3  # columns in a message
 SHORTEST_CLUE = 2  # letters of a field's name that mean something inside a longer one
@@ -30,7 +33,7 @@ def _likeness(key: str, path: str) -> float:
 
 def _is_known(table: Table, position: int) -> bool:
     name = table.header[position]
-    return path_of(name) is not None or key_of(name)[0] in keys_of(STATISTICS)
+    return path_of(name) is not None or bool(STATISTICS.search(key_of(name)[0]))
 
 
 class Needs:

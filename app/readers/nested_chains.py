@@ -122,10 +122,10 @@ def _by_columns(document: Any) -> tuple[list[Json], list[str]] | None:
 
 
 def table_in(document: Any) -> Table | None:
-    """None if it holds none. The names at its top serve as a title, by which its source is known."""
+    """None if it holds none. The names at its top serve as titles, by which its source is known."""
     rows, names = _by_columns(document) or _chain(document)
     if not rows or not names:
         return None
     table = from_objects(rows, names)
-    table.titles.append(list(document) if isinstance(document, dict) else [])
+    table.titles += [[name] for name in document] if isinstance(document, dict) else []
     return table if table.rows else None

@@ -20,7 +20,7 @@ from app.readers.needs import Needs
 from app.readers.parameters import Given, given_values, values_of
 from app.readers.quotes import ORIGIN, QuoteColumns, with_quote
 from app.readers.sources import source_of
-from app.readers.statements import ungrouped, without_footer, without_lots
+from app.readers.statements import other_tables, ungrouped, without_footer, without_lots
 from app.readers.symbols import contracts_of, symbol_columns
 from app.readers.titles import titled_date, titled_spot
 from app.tables.reading import Reading
@@ -61,7 +61,7 @@ class OptionTable:
         titled = None if "valuation_date" in given.texts else titled_date(table.titles, self.source, reading)
         has_today = bool(titled) or "valuation_date" in given.texts
         self.layout = lay_out(self.table, given, reading, self.source, has_today=has_today)
-        self.warnings = [*self.table.warnings, *self.layout.warnings]
+        self.warnings = [*self.table.warnings, *other_tables(self.table), *self.layout.warnings]
         if titled := None if self._has("valuation_date") else titled:
             why = ", the last close before the date in the title" if titled.is_last_close else ", as the title says"
             given.texts["valuation_date"] = titled.moment.isoformat()
@@ -161,8 +161,8 @@ class OptionTable:
             blocks = spots.with_share_prices(blocks, self.warnings)
         if self.is_solving:
             has_spot = any(block.select(is_filled(block, spots.SPOT).any()).item() for block in blocks)
-            has_carry = self.source.has_forwards or self._has("model.dividend_yield") or self._has("model.underlying")
-            if not (has_spot and has_carry):
+            has_carry = self._has("model.dividend_yield") or self._has("model.underlying")
+            if not (has_spot and has_carry) and not self.source.coins:  # whose premiums need the spot first
                 blocks = spots.with_parity(blocks, self.warnings, has_spot=has_spot)
         self.warnings += spots.one_spot_for_many(blocks)
         present = set(pl.concat(block[UNDERLYING].unique() for block in blocks))

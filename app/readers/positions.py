@@ -14,6 +14,7 @@ from schemas.limits import MAX_NAME_LENGTH
 from workers.batches.frames import AS_JSON, IS_SHARE, UNDERLYING, UNITS, with_nulls
 
 KIND = "option.type="
+NO_TICKERS = ["TOTAL", "TOTALS", "SUBTOTAL", "SUM", "CASH", "USD", "EUR", "GBP"]
 LISTED_MULTIPLIER = 100
 NO_MULTIPLIER = (
     f"position values are for a multiplier of 1, though listed options are usually on {LISTED_MULTIPLIER} shares; "
@@ -46,7 +47,8 @@ def with_shares(block: pl.DataFrame, cells: pl.DataFrame, layout: ColumnLayout, 
     has_terms = is_filled(block, "option.right") | is_filled(block, "option.maturity") | (pl.col("option.strike") > 0)
     is_typed = pl.col(KIND) == f'"{SHARES}"'
     kind = _text(cells, layout.classes).str.to_lowercase().str.replace_all(" ", "_")
-    is_bare = _text(cells, layout.ticker).str.contains(TICKER)
+    ticker = _text(cells, layout.ticker)
+    is_bare = ticker.str.contains(TICKER) & ~ticker.is_in(NO_TICKERS)
     is_said = is_typed | ((pl.col(KIND) == '"vanilla"') & (kind.is_in(SHARE_WORDS).fill_null(is_bare) & may_infer))
     return block.with_columns(
         (is_said & ~has_terms.fill_null(False)).fill_null(False).alias(IS_SHARE),

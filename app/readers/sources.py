@@ -19,6 +19,7 @@ class Source(NamedTuple):
     name: str = ""
     marks: str = ""  # names that its header or the lines above have, all of them
     symbols: str = ""  # or a pattern that its contracts' symbols have
+    signature: str = ""  # or words in a line above or below its table
     columns: Mapping[str, str] = MappingProxyType({})  # fields, by its own names for them; a parameter comes first
     passed_through: str = ""  # columns that are not what their names suggest
     dummies: str = ""  # at the top of its JSON, and no default for the contracts below
@@ -57,7 +58,9 @@ SOURCES = (
         coins="BTC ETH",
     ),
     *(
-        Source(name="Schwab", marks=side, dummies="volatility interest_rate dividend_yield", percent="volatility")
+        NEW_YORK._replace(
+            name="Schwab", marks=side, dummies="volatility interest_rate dividend_yield", percent="volatility"
+        )
         for side in ("call_exp_date_map", "put_exp_date_map")
     ),
     Source(
@@ -67,8 +70,25 @@ SOURCES = (
         # Its bisection between that least volatility and 1 stops at one of these when there is no price to meet.
         placeholders=tuple(YAHOOS_LEAST + (1 - YAHOOS_LEAST) / 2**halvings for halvings in range(1, 15)),
     ),
+    Source(
+        name="CBOE",
+        marks="quote_datetime underlying_bid",
+        columns={"quote_datetime": "valuation_date"},
+        zone=NEW_YORK.zone,
+    ),
+    Source(name="Barchart", signature="Barchart.com", columns={"Price~": "model.spot"}, date_order="mdy"),
+    Source(
+        name="ORATS",
+        marks="stk_px expir_date",
+        columns={"stk_px": "model.spot", "expir_date": "option.maturity", "trade_date": "valuation_date"}
+        | {"i_rate": "model.rate", "div_rate": "model.dividend_yield"},
+    ),
     Source(name="OptionMetrics", marks="cp_flag exdate strike_price", scales_strikes=True),
     Source(name="thinkorswim", marks="instrument qty days", passed_through="days", date_order="mdy"),
+    *(
+        Source(name="thinkorswim", signature=title, date_order="mdy")
+        for title in ("Account Statement for", "option quote for")
+    ),
     Source(name="Fidelity", marks="account_name symbol description quantity type", passed_through="type"),
 )
 UNKNOWN = Source()
@@ -76,6 +96,7 @@ UNKNOWN = Source()
 # Interactive Brokers stacks sections, and may list a position's lots below its summary.
 POSITIONS_SECTION = "Open Positions"
 DETAIL_COLUMN, SUMMARY_ROWS = "datadiscriminator", ("Summary", "Order")
+TRADES_NAMES = "exec_time time_placed"  # in the sections of thinkorswim's statement that are no positions
 REPEATED_PARTS = ("filtered",)  # of a JSON chain: NSE gives its nearest expiry twice
 UNDERLYING_OF_ROOT = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 
@@ -104,8 +125,9 @@ SYMBOLS = (
 def source_of(table: Table, symbol_columns: list[int]) -> Source:
     keys = {key_of(name)[0] for line in (table.header, *table.titles) for name in line}
     samples = [table.sample(position).str.to_uppercase() for position in symbol_columns]
+    prose = " ".join(cell for line in table.titles for cell in line[:1])
     for source in SOURCES:
-        if source.marks and keys_of(source.marks) <= keys:
+        if (source.marks and keys_of(source.marks) <= keys) or (source.signature and source.signature in prose):
             return source
         if source.symbols and any(2 * cells.str.contains(source.symbols).sum() > len(cells) for cells in samples):
             return source

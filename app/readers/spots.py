@@ -15,6 +15,7 @@ IS_DEFAULT = "spot.is_default"  # it is the one that was given for every row
 EXPIRY = [UNDERLYING, "option.maturity", *DATES]  # what a call and a put must share
 TERMS = ["option.strike", "option.right=", "model.rate", "model.dividend_yield", "model.underlying="]
 NEAREST_STRIKES = 5  # to the forward, where both options trade
+MOST_SCATTER = 0.01  # of the spot: strikes that disagree by more have stale quotes, or different underlyings
 LISTED = 5
 # Below these, a yield is lost in the spreads or does not matter.
 SHORTEST_CARRY, SMALLEST_YIELD = 0.1, 0.0025
@@ -59,9 +60,13 @@ def _parity(blocks: list[pl.DataFrame]) -> pl.DataFrame:
     spot = (pl.col("gap") + pl.col("option.strike") * (-rate * years).exp()) * (carry.fill_null(0.0) * years).exp()
     strikes = strikes.with_columns(years=years_of(strikes).fill_null(0.0))
     expiries = strikes.group_by(EXPIRY, maintain_order=True).agg(
-        pl.col(SPOT, "years").first(), implied=spot.median(), strikes=pl.len(), has_carry=carry.is_not_null().any()
+        pl.col(SPOT, "years").first(),
+        implied=spot.median(),
+        scatter=(spot - spot.median()).abs().median(),
+        strikes=pl.len(),
+        has_carry=carry.is_not_null().any(),
     )
-    return expiries.filter(pl.col("implied") > 0)
+    return expiries.filter(pl.col("scatter") < MOST_SCATTER * pl.col("implied"))
 
 
 def _missing_yield(expiries: pl.DataFrame) -> list[str]:

@@ -1,6 +1,7 @@
 """The spot and the date in the lines above a table's header."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
@@ -24,16 +25,30 @@ SPOTS = [
     )
 ]
 DAY = (
-    r"(?P<day>\d{4}-\d\d-\d\d|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ,]+\d{4}"
-    r"|[a-z]{3,9}\.? \d{1,2}[, ]+\d{4})"
+    r"(?P<day>\d{4}[-/]\d\d[-/]\d\d|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ,]+\d{4}"
+    r"|[a-z]{3,9}\.?[- ]\d{1,2}[-, ]+\d{4})"
 )
-CUE = r"^(?:(?:valuation|quote|pricing) )?date\b|\bas (?:of|on|at)\b|\bstatement\b.* on\b|^(?=.{6,20} @ )"
-ZONE = r"(?P<zone>[a-z]{1,3}\b)?(?P<offset>[+-][\d:]+)?"
+CUE = "|".join(
+    (
+        r"^(?:(?:valuation|quote|pricing) )?date\b(?: downloaded)?",
+        r"\bas (?:of|on|at)\b(?: \d\d?:\d\d [ap]m \w+,)?",
+        r"\b(?:statement|quote)\b.* (?:on|through)\b",
+        r"^statement, data, period,(?:.* -)?",  # its end
+        r"^(?=.{6,20} @ )",
+    )
+)
+ZONE = r"(?P<zone>[a-z]{1,4}\b)?(?P<offset>[+-][\d:]+)?"
 HOUR = rf"(?:[, T]*(?:at|@)? *(?P<hour>\d\d?:\d\d(?::\d\d)? ?(?:[ap]m\b)?) ?{ZONE})?"
 MOMENT = re.compile(rf"(?:{CUE})[:, ]*(?:[a-z]+day[, ]+)?{DAY}{HOUR}", re.IGNORECASE)
+DOTTED_HALF = re.compile(r"\b([ap])\. ?m\b\.?", re.IGNORECASE)
 ZONES = {
     **dict.fromkeys(("ET", "EDT", "EST"), "America/New_York"),
     **dict.fromkeys(("CT", "CDT", "CST"), "America/Chicago"),
+    **dict.fromkeys(("MT", "MDT", "MST"), "America/Denver"),
+    **dict.fromkeys(("PT", "PDT", "PST"), "America/Los_Angeles"),
+    **dict.fromkeys(("CET", "CEST"), "Europe/Paris"),
+    "BST": "Europe/London",
+    "IST": "Asia/Kolkata",
     **dict.fromkeys(("GMT", "UTC", "Z"), "UTC"),
 }
 
@@ -59,7 +74,7 @@ def _zone(found: re.Match[str], source: Source, reading: Reading) -> tzinfo | No
     if offset := found["offset"]:
         hours, _, minutes = offset[1:].partition(":")
         return timezone(int(f"{offset[0]}1") * timedelta(hours=int(hours[:2]), minutes=int(minutes or hours[2:] or 0)))
-    name = ZONES.get((found["zone"] or "").upper()) or source.zone
+    name = ZONES.get(found["zone"].upper()) if found["zone"] else source.zone
     return ZoneInfo(name) if name else reading.zone
 
 
@@ -75,10 +90,15 @@ def _last_quoted(moment: date, source: Source) -> Titled:
     return Titled(datetime.combine(day, source.closing, zone), is_last_close=True)
 
 
+def _plain(line: list[str]) -> str:
+    text = unicodedata.normalize("NFKC", ", ".join(cell.strip() for cell in line if cell)[:LONGEST_TITLE])
+    return DOTTED_HALF.sub(r"\1m", text)
+
+
 def titled_date(titles: list[list[str]], source: Source, reading: Reading) -> Titled | None:
     """An hour counts only if its zone is known, and a date only if its order is."""
     for line in titles:
-        for found in filter(None, [MOMENT.search(", ".join(cell.strip() for cell in line if cell)[:LONGEST_TITLE])]):
+        for found in filter(None, [MOMENT.search(_plain(line))]):
             with suppress(ValueError, OverflowError):
                 order = date_order([found["day"]], "", reading.date_order or source.date_order)
                 zone = _zone(found, source, reading) if found["hour"] else None

@@ -1,6 +1,7 @@
 """A file as a header and blocks of text cells, whatever its format, title rows and blank rows."""
 
 import io
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -31,6 +32,7 @@ LINE, SURPLUS = "line", "surplus"  # a block's other columns are its cells, name
 NO_SURPLUS = pl.lit(None, pl.String).alias(SURPLUS)
 UNPACKED_BYTES = 200 * 2**20  # of a table; the blocks beyond are kept compressed
 BYTES_PER_CELL = 16
+LONG_OR_SHORT = r"^(?:Long|Short) "  # a statement may split one section in two
 SAMPLED_CELLS = 200
 
 
@@ -169,11 +171,13 @@ def _from_records(stream: IO[str], dialect: Dialect, score: Score) -> Table | No
         header.insert(0, "")
     table = Table(header, dialect, top[:position])
     is_statement = header[1:2] == ["Header"]  # it stacks sections, whose rows name theirs and say whether they are data
-    is_data = (pl.col("0") == header[0]) & (pl.col("1") == "Data")
+    is_data = (pl.col("0").str.replace(LONG_OR_SHORT, "") == (section := re.sub(LONG_OR_SHORT, "", header[0]))) & (
+        pl.col("1") == "Data"
+    )
     for cells in _numbered(chain([top[position + 1 :]], records.rest(len(header))), len(header), position + 2):
         table.add(cells.filter(is_data) if is_statement else cells)
     if is_statement:
-        table.warnings.append(f"only the Data rows of the section '{shortened(header[0])}' were read")
+        table.warnings.append(f"only the Data rows of the section '{shortened(section)}' were read")
     return table
 
 

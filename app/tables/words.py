@@ -13,6 +13,12 @@ SYNONYMS = {
         "blackscholes": "black_scholes",
         "vg": "variance_gamma",
     },
+    "position.side": {
+        **dict.fromkeys(("buy", "bought", "bot", "b", "l", "bto", "btc", "buy_to_open", "buy_to_close"), "long"),
+        **dict.fromkeys(
+            ("sell", "sold", "sld", "s", "sto", "stc", "sell_to_open", "sell_to_close", "sell_short"), "short"
+        ),
+    },
     "day_count": {"actual/365": "act/365", "act/365f": "act/365", "actual/360": "act/360"},
 }
 FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr"), True) | dict.fromkeys(

@@ -8,7 +8,7 @@ import { ColumnPicker } from "./columns.js";
 import { downloads, explain, follow, jobPath, latestOnly } from "./jobs.js";
 
 const SHOWN_ROWS = 500;
-const COLUMNS = ["spot", "rate", "valuation_date", "exercise", "volatility", "dividend_yield", "greeks", "multiplier", "tolerance"];
+const COLUMNS = ["spot", "rate", "valuation_date", "exercise", "volatility", "dividend_yield", "maturity", "greeks", "multiplier", "tolerance"];
 const ASKED = ["solve", "expiry_time"];
 const FORMATS = ["csv", "xlsx", "json", "parquet"];
 const isBad = (row) => Boolean(row.problem) || !row.converged;
@@ -97,7 +97,8 @@ export function batchView(service, [jobId], signal) {
   }
 
   function refuse(failure) {
-    blame(fields, failure.errors ?? [], (path) => fields.find(({ name }) => name === path.at(-1)));
+    const briefly = (error) => (error.columns ? { ...error, message: error.message.split(";")[0] } : error);
+    blame(fields, (failure.errors ?? []).map(briefly), (path) => fields.find(({ name }) => name === path.at(-1)));
     columns.offer(failure.errors ?? []);
     fill(answer, failure.errors?.length ? failure.errors.map(({ field, message }) => fault(`${field}: ${message}`)) : explain(failure));
   }

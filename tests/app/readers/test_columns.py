@@ -19,6 +19,7 @@ POLISH = "Lp;Rodzaj;Wykonanie;Lata;Kurs;Zmienność\n1;call;42;0,25;40;0,35"
         ("strike,Vol,bid,ask\n42,2,1,2", {"volatility": "0.35"}),
         ("strike,Vol,bid\n42,35,1", {"percent": "Vol"}),
         ("strike,Vol,bid\n42,0.35,1", {}),
+        ("strike,IVMean,contract_type,bid_iv\n42,0.9,weekly,0.8", {"volatility": "0.35"}),
         ("strike,volatility,IV\n42,,0.35", {}),
         ("strike,volatility,IV\n42,high,0.35", {}),
         ("strike,iv,Account,Stop,Rater,Strikes\n42,0.35,360,38,Moody's,", {}),

@@ -196,6 +196,9 @@ def test_a_member_is_chosen_by_name():
         ('"Date: 16 March 2028 at 11:00 GMT-4"', "SPX", 22.5 / 24),
         ("Date: March 12 2028, 8:09 PM EDT", "SPXW", 7),  # a Sunday, when the clocks changed
         ("Mar 16 2028 @ 07:30 ET", "SPXW", 2),
+        ("Date: March 16, 2028 at 8:00\u202fa.m. PDT", "SPXW", 29 / 24),
+        ("Date: March 16, 2028 at 2:00 p.m. EDT", "SPXW", 26 / 24),
+        ("Date: March 16, 2028 at 8:00 AEDT", "SPXW", 1),  # an unknown zone
         ("Mar 15 2028 @ 16:15 ET", "SPX", 41.5 / 24),
     ],
 )

@@ -43,18 +43,20 @@ Open Positions,Data,Summary,Stocks,WIDG,150,1,77.4
 Open Positions,Data,Lot,Stocks,WIDG,150,1,77.4
 Open Positions,Data,Summary,Stocks,GADG,0,1,70
 Open Positions,Total,,Stocks,,,,
-Open Positions,Data,Summary,Equity and Index Options,WIDG 17MAR28 72.5 P,-3,100,1.2
+Short Open Positions,Data,Summary,Equity and Index Options,WIDG 17MAR28 72.5 P,-3,100,1.2
 Open Positions,Data,Summary,Equity and Index Options,GADG 17MAR28 72.5 C,2,100,1.9
 """,
     "thinkorswim": """Position Statement for 123 (margin) on 1/3/28 16:00:00
 
 Instrument,Qty,Days,Trade Price,Mark
-WIDG,,,,
+WIDG,+150,,60,77.4
 WIDGET CORP COM,+150,,60,77.4
 100 (Weeklys) 17 MAR 28 72.5 PUT,-3,99,1.5,1.2
 GADG,,,,70
 100 17 MAR 28 72.5 CALL,+2,99,2,1.9
 Subtotals:,,,,
+
+Cash & Sweep Vehicle,"$2,310.40"
 """,
     "tastytrade": """Symbol,Type,Quantity,Multiplier,Exp Date,Strike Price,Call/Put,Underlying Last Price,IV
 WIDG,Equity,150,1,--,,,77.40,0
@@ -63,7 +65,7 @@ GADG  280317C00072500,Equity Option,2,100,"Mar 17, 2028",72.5,Call,70.00,
 """,
     "sides": """underlying;right;strike;expiry;spot;qty;side;contract size;type
 WIDG;;;;77,4;150;Long;;shares
-WIDG;P;72,5;17.03.2028;77,4;3;Short;100;
+WIDG;P;72,5;17.03.2028;77,4;3;Sell to Open;100;
 GADG;C;72,5;17.03.2028;70;2;Long;100;
 """,
 }
@@ -106,6 +108,25 @@ def test_what_is_no_share_is_not_priced_as_one():
     terms = {"right": "put", "strike": "72.5", "maturity": "74D"}
     (row,) = rows_of("symbol,spot,quantity\nWIDG,77.4,2", **terms, **MARKET)
     assert row["position_value"] == pytest.approx(2 * value("put"))
+
+
+def test_under_a_heading_only_the_company_is_shares():
+    others = "150/100 17 MAR 28 70 PUT,+1,9,1,1\n/MES,+1,,5,5\nMicro E-mini,+1,79,5,5\n"
+    export = EXPORTS["thinkorswim"].replace("Subtotals", others + "Subtotals")
+    totals, plain = (run(one, rate="0.03", volatility="0.25").totals for one in (export, EXPORTS["thinkorswim"]))
+    assert (totals["left_out"], totals["value"]) == (2, plain["value"])
+    assert totals["values"]["GADG"] == pytest.approx(200 * value("call", 70))
+
+
+def test_a_statements_positions_are_read_and_not_its_trades():
+    statement = """Account Statement for 1 since 1/2/28 through 1/3/28
+Exec Time,Side,Qty,Symbol,Exp,Strike,Type,Price
+1/3/28 10:00,BUY,+9,WIDG,17 MAR 28,60,CALL,1
+
+Symbol,Exp,Strike,Type,Qty
+WIDG,17 MAR 28,72.5,PUT,-3"""
+    priced = run(statement, spot="77.4", rate="0.03", volatility="0.25")
+    assert priced.totals["value"] == pytest.approx(-3 * value("put")) and "other tables" in priced.warnings[0]
 
 
 def test_the_error_of_a_total_covers_rows_priced_one_by_one():

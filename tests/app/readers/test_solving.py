@@ -127,6 +127,10 @@ def test_premiums_in_coin_on_a_forward(rate):
 
 
 def test_what_solving_needs():
+    in_coin = "instrument_name,mark_price\nETH-17MAR28-3200-C,0.05\nETH-17MAR28-3200-P,0.03"
+    mixed = "right,strike,maturity,mid\ncall,48,1,3\nput,48,1,2\ncall,90,1,3\nput,90,1,2"
+    for content in (in_coin, mixed):
+        assert refusal_of(content, date="2028-01-03", **SOLVE).errors[0].field == "model.spot"
     assert refusal_of(CLEAN, solve="volatility").errors[0].field == "quote.price"
     assert refusal_of("price\n2", volatility="0.2", **SOLVE, **TERMS).errors[0].field == "model.volatility"
     assert refusal_of('[{"option": {}, "model": {}}]', solve="volatility").errors[0].field == "solve"
