@@ -12,6 +12,7 @@ from http import HTTPStatus
 from typing import TypeVar, TypeVarTuple
 
 import anyio
+import anyio.to_process
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
