@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from app.readers.contents import fits
 from app.readers.fields import BESIDE, header_score, key_of, keys_of, names
+from app.readers.naming import MOST_CHOICES
 from app.readers.nested_chains import is_request, said_by, table_in
 from app.readers.option_tables import OptionTable
 from app.readers.parameters import Given, given_of
@@ -165,7 +166,8 @@ def _delimited_table(file: IO[bytes], text: Text | None, reading: Reading) -> Ta
     except NoHeaderError:
         with suppress(RefusedError):
             table = read_table(file, text, reading, wordiness, EXAMPLE)
-            if any(fits(table, k, "option.strike") or holds_contracts(table, k) for k in range(len(table.header))):
+            first = range(min(len(table.header), MOST_CHOICES))
+            if any(fits(table, k, "option.strike") or holds_contracts(table, k) for k in first):
                 return table
         raise
 
