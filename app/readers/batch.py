@@ -27,7 +27,7 @@ from app.tables.text import Text
 from schemas.documents import decode, parse_json
 from schemas.limits import MAX_BATCH_BYTES, MAX_BODY_BYTES, MAX_DOCUMENT_BYTES, MAX_TABLE_COLUMNS
 from schemas.problem import RefusedError
-from schemas.request import GREEKS
+from schemas.request import GREEKS, PriceRequest
 from workers.batches.frames import packed
 
 SNIFFED_ITEMS = 20
@@ -87,7 +87,8 @@ def _is_flat(item: Any) -> bool:
 
 def _may_be_request(item: Any) -> bool:
     """One that is broken gets the benefit of the doubt, and so its own message."""
-    return isinstance(item, RefusedError) or is_request(item) or (isinstance(item, dict) and item.keys() == {"option"})
+    has_its_fields = isinstance(item, dict) and item.keys() <= PriceRequest.model_fields.keys()
+    return isinstance(item, RefusedError) or is_request(item) or has_its_fields
 
 
 def flat_names(stream: IO[str]) -> list[str]:
@@ -133,7 +134,7 @@ def _json_table(stream: IO[str], reading: Reading) -> Table | None:
     if first and (all(map(_is_flat, first)) or (is_named and table_in(first) is None)):
         header = flat_names(stream)
         return from_objects((item for _, item in items_of(stream)), header)
-    if not first or any(map(_may_be_request, first)):
+    if not first or (whole != [{}] and any(map(_may_be_request, first))):
         return None
     if not whole and stream.seek(0, io.SEEK_END) <= MAX_DOCUMENT_BYTES:
         first = [item for _, item in items_of(stream)]

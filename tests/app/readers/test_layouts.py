@@ -174,10 +174,11 @@ def test_parquet_out_has_types_and_keeps_text():
         (b"<!DOCTYPE html><p>Please log in, type, strike</p>", 422, "holds no table"),
         (b'{"error": {"code": 401, "type": "auth", "name": "denied"}}', 422, "holds no table"),
         (b'{"symbol": "WIDG", "volatility": 29, "status": "FAILED", "callExpDateMap": {}}', 422, "holds no table"),
+        (b"{}", 422, "holds no table"),
         (b'[{"a": 1}, 2]', 422, "holds no table"),
         (b"Dear all, the book, as promised, follows.\nRegards, us, and, them", 422, "holds no table"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_cannot_be_opened_or_holds_no_table(content, status, words, monkeypatch):
     monkeypatch.setattr(batch, "MAX_BATCH_BYTES", 1000)
