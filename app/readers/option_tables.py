@@ -22,7 +22,7 @@ from app.readers.quotes import ORIGIN, QuoteColumns, with_quote
 from app.readers.sources import source_of
 from app.readers.statements import other_tables, ungrouped, without_footer, without_lots
 from app.readers.symbols import contracts_of, symbol_columns
-from app.readers.titles import titled_date, titled_spot
+from app.readers.titles import Titled, titled_date, titled_spot
 from app.tables.reading import Reading
 from app.tables.table import Table
 from app.tables.words import SHARES
@@ -62,13 +62,8 @@ class OptionTable:
         has_today = bool(titled) or "valuation_date" in given.texts
         self.layout = lay_out(self.table, given, reading, self.source, has_today=has_today)
         self.warnings = [*self.table.warnings, *other_tables(self.table), *self.layout.warnings]
-        if titled := None if self._has("valuation_date") else titled:
-            why = ", the last close before the date in the title" if titled.is_last_close else ", as the title says"
-            given.texts["valuation_date"] = titled.moment.isoformat()
-            self.warnings.append(f"the valuation date is {titled.moment.isoformat()}{why}; or set valuation_date")
-        if not self._has(spots.SPOT) and (spot := titled_spot(table.titles)):
-            given.texts[spots.SPOT] = spot
-            self.warnings.append(f"the spot, {spot}, was read from the lines above the header")
+        titled = None if self._has("valuation_date") else titled
+        self._take_from_title(titled)
         self._cells = Cells(self.table, self.layout, given, self.reading, self.source)
         is_at_close = bool(titled and titled.is_last_close)
         self._expiries = Expiries(given.asking.expiry_time, self.source, self.reading, is_at_close=is_at_close)
@@ -82,6 +77,16 @@ class OptionTable:
         self.has_positions = QUANTITY in self._cells.columns or QUANTITY in given.texts
         self._may_have_shares = self.has_positions or SHARES in self.layout.kinds
         self._remarks: dict[str, None] = {}
+
+    def _take_from_title(self, titled: Titled | None) -> None:
+        """What it says stands in for the parameters that were not given."""
+        if titled:
+            why = ", the last close before the date in the title" if titled.is_last_close else ", as the title says"
+            self.given.texts["valuation_date"] = titled.moment.isoformat()
+            self.warnings.append(f"the valuation date is {titled.moment.isoformat()}{why}; or set valuation_date")
+        if not self._has(spots.SPOT) and (spot := titled_spot(self.table.titles)):
+            self.given.texts[spots.SPOT] = spot
+            self.warnings.append(f"the spot, {spot}, was read from the lines above the header")
 
     @property
     def added(self) -> list[str]:
@@ -97,9 +102,13 @@ class OptionTable:
     def _has(self, path: str) -> bool:
         return path in self.layout.positions or path in self.given.texts
 
+    def _has_terms(self, block: pl.DataFrame) -> bool:
+        """Whether the table gives the right, strike and maturity without its symbols."""
+        return "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
+
     def _contracts(self, block: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame | None:
-        is_complete = "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
-        if self.layout.symbols and (not is_complete or self._needs_underlyings or self._expiries.needs_roots):
+        needs_roots = self._needs_underlyings or self._expiries.needs_roots
+        if self.layout.symbols and (needs_roots or not self._has_terms(block)):
             return contracts_of((cells[str(k)] for k in self.layout.symbols), self.reading.date_order)
         return None
 
@@ -109,8 +118,7 @@ class OptionTable:
             "option.maturity=": '"' + contracts["expiry"] + '"',
             "option.strike": contracts["strike"],
         }
-        is_complete = "option.right=" in block and self._has("option.strike") and self._has("option.maturity")
-        terms = {name: values for name, values in terms.items() if not is_complete or name in block}
+        terms = {} if self._has_terms(block) else terms
         return fill_in(block, terms | ({MULTIPLIER: contracts["multiplier"]} if self.has_positions else {}))
 
     def _with_parameters(self, block: pl.DataFrame) -> pl.DataFrame:
@@ -147,11 +155,7 @@ class OptionTable:
         block = self._expiries.timed(self._with_parameters(block), roots)
         if self.has_positions:
             block = positions.with_units(block)
-            if (
-                roots is not None
-                and not self.source.coins
-                and (roots.is_not_null() & block[MULTIPLIER].is_null()).any()
-            ):
+            if roots is not None and not self.source.coins and block[MULTIPLIER].filter(roots != "").has_nulls():
                 self._remarks[positions.NO_MULTIPLIER] = None
         return with_quote(block, self.layout.named) if self.is_solving or self._may_have_shares else block
 

@@ -97,10 +97,10 @@ def values_of(path: str, texts: Sequence[str], reading: Reading) -> Columns:
     """One field's parameters, as the columns of a block with a row for each."""
     if path == "valuation_date":  # "now" is one moment for every row
         texts = [read_valuation_date(text).isoformat() if text.lower() == "now" else text for text in texts]
-    alone = Table([path], Dialect())
-    alone.add(pl.DataFrame({"0": texts}))
-    column = Column(fields()[path], path, reading)
-    if column.is_numeric:
+    column = Column(fields()[path], path, reading, reading.decimal or ".")
+    if column.is_numeric and any("," in text for text in texts):
+        alone = Table([path], Dialect())
+        alone.add(pl.DataFrame({"0": texts}))
         column.decimal = decimal_marks(alone, [0], reading)[0][0]
     if path in DATED:
         column.date_order = date_order(LIST_SEPARATOR.join(texts).split(LIST_SEPARATOR), path, reading.date_order)
