@@ -118,7 +118,8 @@ class OptionTable:
             "option.maturity=": '"' + contracts["expiry"] + '"',
             "option.strike": contracts["strike"],
         }
-        terms = {} if self._has_terms(block) else terms
+        if self._has_terms(block):  # the symbols then fill only the gaps that parameters leave
+            terms = {name: one for name, one in terms.items() if name.removesuffix(AS_JSON) not in self.given.texts}
         return fill_in(block, terms | ({MULTIPLIER: contracts["multiplier"]} if self.has_positions else {}))
 
     def _with_parameters(self, block: pl.DataFrame) -> pl.DataFrame:

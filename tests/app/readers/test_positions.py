@@ -105,6 +105,8 @@ def test_a_bad_quantity_spoils_only_the_position_and_the_totals_say_so():
 def test_what_is_no_share_is_not_priced_as_one():
     book = "Symbol,Quantity,Security Type\nESH8,1,FUT\nUSD,900,CASH\nWIDG280317P00072500,1,OPT"
     assert ["problem" in row for row in rows_of(book, spot="77.4", **MARKET)] == [True, True, False]
+    gaps = "ticker,contract,right,strike,maturity,qty\nWIDG,,put,72.5,74D,1\nWIDG,WIDG280317P00072500,,,,1"
+    assert [row["price"] for row in rows_of(gaps, spot="77.4", **MARKET)] == pytest.approx([value("put")] * 2)
     terms = {"right": "put", "strike": "72.5", "maturity": "74D"}
     (row,) = rows_of("symbol,spot,quantity\nWIDG,77.4,2", **terms, **MARKET)
     assert row["position_value"] == pytest.approx(2 * value("put"))
