@@ -67,7 +67,7 @@ def price(
     """Price a request or a batch, with no server unless one is named."""
     from app.commands import local, remote
     from app.commands.display import batch_table, printable, progress_bar, result_table, totals_table
-    from app.readers.batch import single_request
+    from app.readers.json_tables import single_request
     from schemas.problem import RefusedError
 
     format, settings = _chosen(format, output), read_settings()

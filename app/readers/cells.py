@@ -71,25 +71,27 @@ class Cells:
             all_cells=partial(self.table.column, position),
         )
 
+    def _mark(self, paths: list[str]) -> list[Fault]:
+        """Give these columns their decimal marks, or say what leaves one in doubt."""
+        positions = self.layout.positions
+        try:
+            marks, decimal = decimal_marks(self.table, (positions[path] for path in paths), self.reading)
+        except RefusedError as refusal:
+            return refusal.problem.errors
+        self.table.dialect = self.table.dialect._replace(decimal=decimal)
+        for path in paths:
+            self.columns[path].decimal = marks[positions[path]]
+        return []
+
     def _settle_marks(self, *, is_solving: bool) -> None:
         """Prices do not wait on a quantity's doubtful comma: it is left unread, with a warning."""
-        numeric = {path: self.layout.positions[path] for path, column in self.columns.items() if column.is_numeric}
-        needed = {path: k for path, k in numeric.items() if path not in BESIDE or (is_solving and path in QUOTES)}
-        for chosen in (numeric, needed):
-            try:
-                marks, decimal = decimal_marks(self.table, chosen.values(), self.reading)
-            except RefusedError as refusal:
-                doubt = refusal.problem.errors[0]
-                continue
-            self.table.dialect = self.table.dialect._replace(decimal=decimal)
-            for path in numeric:
-                if path in chosen:
-                    self.columns[path].decimal = marks[chosen[path]]
-                else:
-                    self.warnings[f"positions were not valued: {doubt.message}"] = None
-                    del self.columns[path]
-            return
-        self.faults.append(doubt)
+        numeric = [path for path, column in self.columns.items() if column.is_numeric]
+        spare = [path for path in numeric if path in BESIDE and not (is_solving and path in QUOTES)]
+        if (doubts := self._mark(numeric)) and spare:
+            self.warnings[f"positions were not valued: {doubts[0].message}"] = None
+            self.columns = {path: column for path, column in self.columns.items() if path not in spare}
+            doubts = self._mark([path for path in numeric if path not in spare])
+        self.faults += doubts
 
     def _settle_dates(self, day_count: str) -> None:
         table, positions = self.table, self.layout.positions

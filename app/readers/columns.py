@@ -8,7 +8,7 @@ from app.readers.fields import BESIDE, QUANTITY, QUOTES, Field, fields, key_of, 
 from app.readers.naming import SYMBOL, UNDERLYING, choice_of, listed, listed_with_stems, named_columns, quoted
 from app.readers.parameters import Given
 from app.readers.sources import Source
-from app.readers.symbols import holds_contracts, symbol_columns
+from app.readers.symbols import holds_contracts
 from app.tables.reading import Reading
 from app.tables.table import Table
 from app.tables.words import SHARES, word_of
@@ -45,8 +45,8 @@ class _Claims:
     def __init__(self, table: Table, given: Given, reading: Reading, source: Source) -> None:
         self.table, self.given, self.source = table, given, source
         self.named, self.in_percent = named_columns(table, reading), listed(reading.percent)
-        self.ignored = listed_with_stems(reading.ignore) | keys_of(source.passed_through)
-        self.keys = ["" if (key := key_of(name)[0]) in self.ignored else key for name in table.header]
+        ignored = listed_with_stems(reading.ignore) | keys_of(source.passed_through)
+        self.keys = ["" if (key := key_of(name)[0]) in ignored else key for name in table.header]
         for path, position in self.named.items():
             if path in fields():
                 self.keys[position] = key_of(path)[0]
@@ -139,10 +139,9 @@ class _Claims:
                 found["option.right"] = [both.pop(both.index(rights[0]))]
         return found
 
-    def symbols(self, positions: dict[str, int]) -> list[int]:
+    def symbols(self, found: list[int], positions: dict[str, int]) -> list[int]:
         if SYMBOL in self.named:
             return [self.named[SYMBOL]]
-        found = symbol_columns(self.table, self.ignored)
         if found or "option.strike" in positions or "option.strike" in self.given.texts:
             return found
         others = [k for k, key in enumerate(self.keys[:SEARCHED_COLUMNS]) if key]
@@ -185,12 +184,14 @@ def _remarks(claims: _Claims, found: dict[str, list[int]], unused: list[int]) ->
     return warnings
 
 
-def lay_out(table: Table, given: Given, reading: Reading, source: Source, *, has_today: bool) -> ColumnLayout:
-    """`has_today` says whether a parameter or a title gives the valuation date."""
+def lay_out(
+    table: Table, given: Given, reading: Reading, source: Source, symbols: list[int], *, has_today: bool
+) -> ColumnLayout:
+    """`symbols` are the table's `symbol_columns`. `has_today` says whether a parameter or a title gives the date."""
     claims = _Claims(table, given, reading, source)
     found = claims.by_field(has_today)
     positions = {path: columns[0] for path, columns in found.items()}
-    symbols = claims.symbols(positions)
+    symbols = claims.symbols(symbols, positions)
     if symbols:
         positions.setdefault("label", symbols[0])
     underlying = claims.named.get(UNDERLYING, claims.first(known.UNDERLYING_NAMES))

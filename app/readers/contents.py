@@ -64,11 +64,11 @@ def fits(table: Table, position: int, path: str) -> bool:
     if path not in DATED and not holds & {"number", "integer"}:
         return len(cells) > 0
     items = cells.str.split(LIST_SEPARATOR).list.first()
+    if path == "valuation_date":
+        return _mostly(items, lambda item: _is_date(item) or item.lower() == "now")
     if len(items) and path not in DATED and not items.cast(pl.Float64, strict=False).has_nulls():
         return True
     numbers = set(items.filter(numbers_of(items, ".").is_not_null() | items.str.contains(r"^[\[{]")))
-    if path == "valuation_date":
-        return _mostly(items, lambda item: _is_date(item) or item.lower() == "now")
     if path in DATED:
         return _mostly(items, lambda item: item in numbers or _is_date(item) or bool(TENOR.fullmatch(item)))
     return _mostly(items, numbers.__contains__)

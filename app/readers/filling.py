@@ -5,7 +5,7 @@ import polars as pl
 from app.readers.columns import DEFAULT_KINDS
 from app.readers.fields import fields
 from app.readers.parameters import Columns
-from workers.batches.frames import AS_JSON, FAULT, with_nulls
+from workers.batches.frames import AS_JSON, FAULT
 
 
 def is_filled(block: pl.DataFrame, path: str) -> pl.Expr:
@@ -34,4 +34,4 @@ def fill_in(block: pl.DataFrame, columns: Columns) -> pl.DataFrame:
 
 def with_fault(block: pl.DataFrame, where: pl.Expr, fault: str) -> pl.DataFrame:
     """For those rows, unless they have one."""
-    return with_nulls(block, FAULT).with_columns(pl.col(FAULT).fill_null(pl.when(where).then(pl.lit(fault))))
+    return block.with_columns(pl.col(FAULT).fill_null(pl.when(where).then(pl.lit(fault))))

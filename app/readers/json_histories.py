@@ -5,8 +5,8 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
-from app.readers.batch import flat_names
 from app.readers.histories import History, days_of
+from app.readers.json_tables import flat_names
 from app.tables.documents import items_of
 from app.tables.reading import Reading
 from app.tables.table import Table, from_objects

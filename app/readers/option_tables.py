@@ -15,7 +15,7 @@ from app.readers.columns import DEFAULT_KINDS, lay_out
 from app.readers.expiries import Expiries
 from app.readers.fields import BESIDE, MULTIPLIER, QUANTITY
 from app.readers.filling import fill_in, has_field, is_filled, with_fault
-from app.readers.naming import listed, quoted
+from app.readers.naming import listed_with_stems, quoted
 from app.readers.needs import Needs
 from app.readers.parameters import Given, given_values, values_of
 from app.readers.quotes import ORIGIN, QuoteColumns, with_quote
@@ -53,14 +53,17 @@ class OptionTable:
 
     def __init__(self, table: Table, given: Given, reading: Reading) -> None:
         table = without_lots(without_footer(table))
-        symbols = symbol_columns(table, listed(reading.ignore))
+        ignored = listed_with_stems(reading.ignore)
+        symbols = symbol_columns(table, ignored)
         self.source = source_of(table, symbols)
         self.reading = reading.model_copy(update={"timezone": reading.timezone or self.source.zone})
         self.table = unfolded(ungrouped(table, symbols), reading, has_right="option.right" in given.texts)
+        if self.table is not table:  # its columns have moved
+            symbols = symbol_columns(self.table, ignored)
         self.given, self.is_solving = given, bool(given.asking.solve)
         titled = None if "valuation_date" in given.texts else titled_date(table.titles, self.source, reading)
         has_today = bool(titled) or "valuation_date" in given.texts
-        self.layout = lay_out(self.table, given, reading, self.source, has_today=has_today)
+        self.layout = lay_out(self.table, given, reading, self.source, symbols, has_today=has_today)
         self.warnings = [*self.table.warnings, *other_tables(self.table), *self.layout.warnings]
         titled = None if self._has("valuation_date") else titled
         self._take_from_title(titled)

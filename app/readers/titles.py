@@ -98,7 +98,7 @@ def _plain(line: list[str]) -> str:
 def titled_date(titles: list[list[str]], source: Source, reading: Reading) -> Titled | None:
     """An hour counts only if its zone is known, and a date only if its order is."""
     for line in titles:
-        for found in filter(None, [MOMENT.search(_plain(line))]):
+        if found := MOMENT.search(_plain(line)):
             with suppress(ValueError, OverflowError):
                 order = date_order([found["day"]], "", reading.date_order or source.date_order)
                 zone = _zone(found, source, reading) if found["hour"] else None

@@ -171,9 +171,8 @@ def _from_records(stream: IO[str], dialect: Dialect, score: Score) -> Table | No
         header.insert(0, "")
     table = Table(header, dialect, top[:position])
     is_statement = header[1:2] == ["Header"]  # it stacks sections, whose rows name theirs and say whether they are data
-    is_data = (pl.col("0").str.replace(LONG_OR_SHORT, "") == (section := re.sub(LONG_OR_SHORT, "", header[0]))) & (
-        pl.col("1") == "Data"
-    )
+    section = re.sub(LONG_OR_SHORT, "", header[0])
+    is_data = (pl.col("0").str.replace(LONG_OR_SHORT, "") == section) & (pl.col("1") == "Data")
     for cells in _numbered(chain([top[position + 1 :]], records.rest(len(header))), len(header), position + 2):
         table.add(cells.filter(is_data) if is_statement else cells)
     if is_statement:

@@ -102,6 +102,11 @@ def test_a_bad_quantity_spoils_only_the_position_and_the_totals_say_so():
     assert priced.totals["value"] == pytest.approx(20 * value("put"))
 
 
+def test_a_doubtful_comma_in_a_quantity_does_not_hold_up_the_prices():
+    priced = run('right,strike,qty\nput,72,"1,000"', spot="77.4", maturity="74D", **MARKET)
+    assert (priced.failed, priced.totals) == (0, None) and "decimal=point" in " ".join(priced.warnings)
+
+
 def test_what_is_no_share_is_not_priced_as_one():
     book = "Symbol,Quantity,Security Type\nESH8,1,FUT\nUSD,900,CASH\nWIDG280317P00072500,1,OPT"
     assert ["problem" in row for row in rows_of(book, spot="77.4", **MARKET)] == [True, True, False]
