@@ -12,6 +12,7 @@ from schemas.correlation import ROUNDING, check_correlation
 from schemas.curves import Curve, Dividend, RateOrCurve, VolatilityOrCurve, largest_size
 from schemas.limits import MAX_DIVIDENDS, MAX_GROWTH, MAX_VOLATILITY
 from schemas.quanto import Quanto
+from schemas.quoted import QuotedRange
 
 Correlation = Annotated[float, Field(ge=-1 - ROUNDING, le=1 + ROUNDING)]
 Loading = Annotated[float, Field(ge=-MAX_VOLATILITY, le=MAX_VOLATILITY)]
@@ -74,6 +75,8 @@ class AssetModel(Dynamics):
     """A futures price has no carry at any rate."""
     dividends: Annotated[list[Dividend], Field(max_length=MAX_DIVIDENDS)] | None = None
     """Cash dividends, on one asset."""
+    quoted: PerAsset[QuotedRange | None] = None
+    """From a calibration: the maturities and strikes beyond which a price gets a warning."""
 
     @property
     def assets(self) -> int:
