@@ -1,0 +1,94 @@
+"""A model's implied volatilities at the quotes, with their gradient, from its cumulant function at fixed nodes.
+
+With M(z) = E (S / F)^z and z = 1/2 + i u, Lewis's (2001) integral less that of a Black-Scholes control is
+
+    price / F = Black's + exp(k / 2) / pi  int Re exp(-i u k) (M_Black(z) - M(z)) / (u^2 + 1/4) du
+
+The control takes away the poles at z = 0 and 1. Only M depends on the parameters, so an expiry is one matrix product.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from kernels.arrays import Complexes, Floats
+from kernels.calibration.filon import geometric_rule
+from kernels.calibration.targets import Target
+from kernels.compiling import kernel
+from kernels.implied_volatility.black import DENSITY_AT_ZERO, implied_deviation
+
+HIGHEST_SHARE = 1 - 1e-9  # of a price's upper bound, at which no volatility would be finite
+
+
+class Resolution(NamedTuple):
+    """How finely Lewis's integral is taken. A deviation is an expiry's volatility x sqrt(T), at the money."""
+
+    panels_per_octave: float
+    end: float  # of u, times the least deviation
+    floor: float  # in deviations: added to the model's prices and the quotes' alike, to drown the rule's error
+
+
+@kernel
+def _invert(strikes: Floats, prices: Floats, deviations: Floats, vegas: Floats) -> None:
+    """Out-of-the-money prices, on a forward of 1."""
+    for i in range(prices.size):
+        strike = strikes[i]
+        price = min(prices[i], HIGHEST_SHARE * min(strike, 1.0))
+        found = implied_deviation(1.0 if strike > 1 else -1.0, 1.0, strike, price)
+        deviations[i] = deviation = math.nan if found is None else found
+        vegas[i] = DENSITY_AT_ZERO * math.exp(-0.5 * (deviation / 2 - math.log(strike) / deviation) ** 2)
+
+
+def _black_prices(moneyness: Floats, deviation: Floats) -> Floats:
+    sign, d = np.where(moneyness > 0, 1.0, -1.0), deviation / 2 - moneyness / deviation
+    return sign * (ndtr(sign * d) - np.exp(moneyness) * ndtr(sign * (d - deviation)))
+
+
+class SmileTransform:
+    """All that stays the same from one trial of the parameters to the next. The expiries' quotes lie end to end."""
+
+    def __init__(self, targets: Sequence[Target], resolution: Resolution) -> None:
+        self.years = np.array([target.years for target in targets])
+        weights = np.concatenate([target.weight for target in targets])
+        self._weights = weights / np.linalg.norm(weights)  # so that the residuals' norm is a root mean square
+        counts = [target.moneyness.size for target in targets]
+        self._outlying = np.repeat([target.outlying for target in targets], counts)
+        deviations = np.array([target.at_the_money for target in targets]) * np.sqrt(self.years)
+        rule = geometric_rule(resolution.end / deviations.min(), resolution.panels_per_octave)
+        self.nodes = 0.5 + 1j * rule.nodes
+        poles = rule.nodes**2 + 0.25
+        self._controls = np.exp(-0.5 * np.outer(deviations**2, poles))
+        # Re(w f) is the real inner product of conj(w) and f, with each complex number read as a pair.
+        self._matrices = [
+            (rule.weights(k).conj() * np.outer(np.exp(k / 2), -1 / (math.pi * poles))).view(float)
+            for k in (target.moneyness for target in targets)
+        ]
+        moneyness = np.concatenate([target.moneyness for target in targets])
+        self._strikes, self._root_years = np.exp(moneyness), np.repeat(np.sqrt(self.years), counts)
+        self._control_prices = _black_prices(moneyness, np.repeat(deviations, counts))
+        self._floors = resolution.floor * np.repeat(deviations, counts) * np.minimum(self._strikes, 1.0)
+        quoted = np.concatenate([target.volatility for target in targets])
+        self._quoted, _ = self._implied(_black_prices(moneyness, quoted * self._root_years))
+
+    def _implied(self, prices: Floats) -> tuple[Floats, Floats]:
+        deviations, vegas = np.empty(prices.size), np.empty(prices.size)
+        _invert(self._strikes, np.maximum(prices, 0.0) + self._floors, deviations, vegas)
+        return deviations / self._root_years, vegas * self._root_years
+
+    def residuals(self, cumulants: Complexes) -> tuple[Floats, Floats]:
+        """The weighted misses in volatility, (quotes,), and their Jacobian, (quotes, parameters).
+
+        `cumulants` is (expiries, 1 + parameters, nodes): log M, and then its derivatives. It is overwritten.
+        """
+        moments = np.exp(cumulants[:, 0])
+        cumulants[:, 0] = moments - self._controls
+        cumulants[:, 1:] *= moments[:, None]
+        integrals = np.concatenate([m @ f.T for m, f in zip(self._matrices, cumulants.view(float), strict=True)])
+        prices = self._control_prices + integrals[:, 0]
+        volatilities, vegas = self._implied(prices)
+        misses = (volatilities - self._quoted) / self._outlying
+        slopes = self._weights * (prices > 0) / (vegas * np.hypot(1.0, misses))
+        return self._weights * self._outlying * np.arcsinh(misses), integrals[:, 1:] * slopes[:, None]
