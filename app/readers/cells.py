@@ -21,7 +21,7 @@ from schemas.base import shortened
 from schemas.problem import Fault, RefusedError
 from schemas.registry import SIGNED_MODELS
 from schemas.times import DAYS_PER_YEAR
-from workers.batches.frames import AS_JSON, FAULT, ROW, fault_json
+from workers.batches.frames import AS_JSON, ASK, BID, FAULT, ROW, fault_json
 
 SUSPECT = {"model.volatility": 5.0, "model.rate": 0.5, "model.dividend_yield": 0.5}  # allowed, but likely percentages
 SUSPECT |= {"model.quanto.volatility": 5.0, "model.quanto.rate": 0.5}
@@ -38,9 +38,11 @@ class Cells:
         self.faults: list[Fault] = []
         self.warnings: dict[str, None] = {}
         self._model = word_of("model.type", given.texts.get("model.type", ""))  # of the rows that name none
+        # A calibration would take an unreadable bid for no bid, so there it spoils the row.
+        self._harmless = set(BESIDE) - ({BID, ASK} if given.is_calibrating else set())
         self._in_percent = self._percent_keys()
         self.columns = {path: self._column(path, k) for path, k in layout.positions.items() if path != "label"}
-        self._settle_marks(is_solving=bool(given.asking.solve))
+        self._settle_marks(is_solving=bool(given.asking.solve) or given.is_calibrating)
         self._settle_dates(given.texts.get("day_count", ""))
         if source.scales_strikes and reading.strike_scale is None:
             hint = "set strike_scale=0.001 if these are, or strike_scale=1"
@@ -141,7 +143,7 @@ class Cells:
         faults: list[pl.Expr] = [pl.when(pl.lit(cells[SURPLUS]).is_not_null()).then(pl.lit(TOO_MANY))]
         for path, column in self.columns.items():
             found = column.read(cells[str(self.layout.positions[path])])
-            if path in BESIDE and (unread := found.pop(FAULT, None)) is not None and path not in QUOTES:
+            if path in self._harmless and (unread := found.pop(FAULT, None)) is not None and path not in QUOTES:
                 found[path] = found.get(path, unread.clear(len(unread)).cast(pl.Float64)).set(
                     unread.is_not_null(), float("nan")
                 )

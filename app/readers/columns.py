@@ -132,6 +132,10 @@ class _Claims:
         is_held = QUANTITY in ranked or QUANTITY in self.given.texts
         unwanted = {"", *(["model.volatility"] if self.given.asking.solve else [] if is_held else QUOTES)}
         unwanted |= set() if is_held else {known.MULTIPLIER, known.SIDE}
+        if self.given.is_calibrating:
+            has_premiums = "model.volatility" not in self.named and not ranked.keys().isdisjoint(QUOTES)
+            fitted = QUOTES if has_premiums else ("model.volatility",)
+            unwanted = {path for path in ranked if path not in fitted and not known.describes_quote(path)}
         has_today = has_today or "valuation_date" in ranked
         found = {path: self._in_order(path, one, has_today) for path, one in ranked.items() if path not in unwanted}
         if len(both := found.get("option.type", [])) > 1 and "option.right" not in found:
@@ -151,6 +155,7 @@ class _Claims:
         """A column whose cells could not be the field's is no slip."""
         settled = {*positions, *BESIDE, *["model.volatility"] * bool(self.given.asking.solve)}
         paths = [path for path, field in fields().items() if path not in settled and _is_used(field, self.kinds)]
+        paths = list(filter(known.describes_quote, paths)) if self.given.is_calibrating else paths
         faults, meant_as_such = [], {"", *names(), *keys_of(" ".join(self.source.columns))}
         for position in unused:
             key, name = self.keys[position], shortened(self.table.header[position])
@@ -199,7 +204,7 @@ def lay_out(
         underlying = None
     ticker, classes = claims.first(known.TICKER_NAMES), claims.first(known.CLASS_NAMES)
     used = {*positions.values(), *symbols}
-    if QUANTITY in positions or given.by_underlying or SHARES in claims.kinds:
+    if QUANTITY in positions or given.by_underlying or SHARES in claims.kinds or given.is_calibrating:
         used |= {position for position in (underlying, ticker, classes) if position is not None}
     unused = [position for position, name in enumerate(table.header) if name and position not in used]
     return ColumnLayout(

@@ -52,6 +52,8 @@ NESTED = {QUANTO: Quanto}  # objects whose fields have columns of their own
 QUOTES = ("quote.bid", "quote.ask", "quote.mid", "quote.price", "quote.last")
 QUANTITY, MULTIPLIER, SIDE = "position.quantity", "position.multiplier", "position.side"
 BESIDE = (*QUOTES, QUANTITY, MULTIPLIER, SIDE)
+# What a calibration takes of a model and a request. It fits the rest, or has no use for it.
+CHAIN_TERMS = "model.spot model.rate model.dividend_yield model.dividends model.underlying valuation_date day_count"
 UNDERLYING_NAMES = "underlying underlying_symbol underlying_ticker und_symbol act_symbol root root_symbol"
 TICKER_NAMES = "ticker symbol instrument financial_instrument financial_instrument_description"  # or contracts
 CLASS_NAMES = "security_type sec_type asset_class asset_category asset_type"  # which tell shares from options
@@ -143,6 +145,11 @@ def key_of(name: str) -> tuple[str, str]:
 def keys_of(text: str) -> set[str]:
     """Of names separated by spaces."""
     return {key_of(name)[0] for name in text.split()}
+
+
+def describes_quote(path: str) -> bool:
+    """Whether a calibration reads this field beside a quote's premium or volatility."""
+    return path in ("label", *CHAIN_TERMS.split()) or path.startswith(("option.", QUANTO))
 
 
 def path_of(name: str) -> str | None:

@@ -53,6 +53,7 @@ class Given:
     asking: Asking
     texts: dict[str, str]  # by field
     by_underlying: dict[str, dict[str, str]]  # by field, and then by symbol
+    is_calibrating: bool = False  # whether the rows are quotes to be fitted, not options to be priced
 
 
 def field_named(name: str, parameter: str, more: Sequence[str] = ()) -> str:
