@@ -18,6 +18,7 @@ from schemas.times import Calendar, calendar_of, counting_by, read_valuation_dat
 Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
 GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")
 DEFAULT_SECONDS = 30.0
+DayCount = AnyCase[Literal["act/365", "act/360"]]
 Label = Annotated[str, Field(max_length=MAX_LABEL_LENGTH)]
 
 
@@ -41,24 +42,8 @@ else:
     ]
 
 
-class PriceRequest(Schema):
-    """An option, a model, and how well the price must be known."""
-
-    option: OptionField
-    model: ModelField
-    tolerance: Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)] | None = None
-    """The largest absolute error wanted. Left out: 1e-6 of the underlying's size, or 1e-4 for the slowest kinds."""
-    method: MethodField = Auto(type="auto")
-    greeks: Annotated[list[AnyCase[Greek]], Field(max_length=2 * len(GREEKS)), AfterValidator(_in_order)] = Field(
-        default_factory=list
-    )
-    max_seconds: Annotated[float, Field(gt=0, le=MAX_SECONDS)] = DEFAULT_SECONDS
-    """The computing budget."""
-    label: Label | None = None
-    """The client's own text, echoed back."""
-    valuation_date: str | None = None
-    """What dates count from: a date, a timestamp or "now"."""
-    day_count: AnyCase[Literal["act/365", "act/360"]] = "act/365"
+class DatedModel(Schema):
+    """Anything with a `model`, a `valuation_date` and a `day_count`, which decide how its other fields are read."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -82,6 +67,26 @@ class PriceRequest(Schema):
             return read(data)
         with signed_prices():
             return read(data)
+
+
+class PriceRequest(DatedModel):
+    """An option, a model, and how well the price must be known."""
+
+    option: OptionField
+    model: ModelField
+    tolerance: Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)] | None = None
+    """The largest absolute error wanted. Left out: 1e-6 of the underlying's size, or 1e-4 for the slowest kinds."""
+    method: MethodField = Auto(type="auto")
+    greeks: Annotated[list[AnyCase[Greek]], Field(max_length=2 * len(GREEKS)), AfterValidator(_in_order)] = Field(
+        default_factory=list
+    )
+    max_seconds: Annotated[float, Field(gt=0, le=MAX_SECONDS)] = DEFAULT_SECONDS
+    """The computing budget."""
+    label: Label | None = None
+    """The client's own text, echoed back."""
+    valuation_date: str | None = None
+    """What dates count from: a date, a timestamp or "now"."""
+    day_count: DayCount = "act/365"
 
     @property
     def clock(self) -> Calendar | None:

@@ -20,6 +20,14 @@ from workers.jobs.scripts import Reply, Text
 from workers.settings import MEGABYTE, Settings
 
 
+def over_quota(quota: int) -> RefusedError:
+    message = (
+        f"this key may store {quota / MEGABYTE:g} MB, and this would pass that; "
+        "delete jobs (with ?forget=true), surfaces, books or markets, or wait for some to expire"
+    )
+    return RefusedError("store", message, status=HTTPStatus.TOO_MANY_REQUESTS)
+
+
 class Link:
     """Call it while `running`."""
 
@@ -73,11 +81,7 @@ class Link:
         if tickets := reply.get("tickets"):
             self._publishing.submit(self._publish, tickets)
         if reply.get("over_quota"):
-            message = (
-                f"this key may store {named['quota'] / MEGABYTE:g} MB, and this would pass that; "
-                "delete jobs (with ?forget=true), surfaces or books, or wait for some to expire"
-            )
-            raise RefusedError("store", message, status=HTTPStatus.TOO_MANY_REQUESTS)
+            raise over_quota(named["quota"])
         return reply
 
     async def call_if_prompt(self, script: str, *texts: Text, **named: Any) -> Reply | None:

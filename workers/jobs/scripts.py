@@ -44,8 +44,8 @@ CONSTANTS = {
     "JOB_OVERHEAD": 1000,  # and to a job, with its work and its entries in the ledger
 }
 # A full store takes nothing new, but work in hand must still be able to end, which frees memory.
-NEED_ROOM = ("submit", "reserve", "remember", "hold", "put_book", "quote", "probe")
-SHARED = ("records", "ledger", "cache", "queues", "work", "books")
+NEED_ROOM = ("submit", "reserve", "remember", "hold", "put_book", "put_market", "quote", "probe")
+SHARED = ("records", "ledger", "cache", "queues", "work", "books", "markets")
 FOLDER = Path(__file__).parent / "lua"
 Reply = dict[str, Any]
 Text = str | bytes
@@ -114,6 +114,10 @@ def batch_key(job_id: str) -> str:
 
 def book_key(book_id: str) -> str:
     return f"sg:book:{book_id}"
+
+
+def market_key(market_id: str) -> str:
+    return f"sg:market:{market_id}"
 
 
 def surface_key(surface_id: str) -> str:
