@@ -59,7 +59,7 @@ def single_request(file: IO[bytes], parameters: Mapping[str, str]) -> bytes | No
     return None
 
 
-def _whole_document(stream: IO[str]) -> list[Any]:
+def whole_document(stream: IO[str]) -> list[Any]:
     """The one object that a file is, which may be larger than an item of a list; none if it is anything else."""
     stream.seek(0)
     start = stream.read(SNIFFED_CHARACTERS)
@@ -72,7 +72,7 @@ def _whole_document(stream: IO[str]) -> list[Any]:
 
 def json_table(stream: IO[str], reading: Reading) -> Table | None:
     """None for a file of requests."""
-    whole = _whole_document(stream)
+    whole = whole_document(stream)
     first = whole or [item for _, item in islice(items_of(stream), SNIFFED_ITEMS)]
     is_named = (
         bool(reading.columns) and not whole and all(isinstance(item, dict) and not is_request(item) for item in first)

@@ -1,0 +1,45 @@
+"""A calibration's parameters, which are a batch's."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from app.readers.contents import WORDS
+from app.readers.fields import describes_quote, fields
+from app.readers.parameters import Given, given_of, given_values
+from app.tables.reading import Reading, split_parameters
+from workers.batches.frames import request_of
+
+PICK = "underlying"  # as a parameter, it is `spot`, `future`, or the symbol to pick among several
+
+
+class ChainParameters(NamedTuple):
+    """How to read a file, what it lacks, and which of its underlyings is wanted."""
+
+    reading: Reading
+    given: Given
+    symbol: str | None
+    warnings: list[str]
+
+
+def chain_parameters(parameters: Mapping[str, str]) -> ChainParameters:
+    """Those that only prices have a use for are dropped, with a warning."""
+    reading, others = split_parameters(parameters)
+    is_symbol = PICK in others and others[PICK].strip().lower() not in WORDS["model.underlying"]
+    symbol = others.pop(PICK).strip().upper() if is_symbol else None
+    given = given_of(others)
+    spare = [fields()[path].name for path in (*given.texts, *given.by_underlying) if not describes_quote(path)]
+    kept = Given(
+        given.asking.model_copy(update={"solve": None}),
+        {path: text for path, text in given.texts.items() if describes_quote(path)},
+        {path: texts for path, texts in given.by_underlying.items() if describes_quote(path)},
+        is_calibrating=True,
+    )
+    warnings = [f"a calibration has no use for the parameters {', '.join(spare)}"] if spare else []
+    return ChainParameters(reading, kept, symbol, warnings)
+
+
+def values_by_name(given: Given, reading: Reading) -> dict[str, Any]:
+    """The parameters for all rows, as a JSON body would have them."""
+    columns = given_values(given.texts, reading, set()).values()
+    request = request_of({name: values[0] for found in columns for name, values in found.items()})
+    return {**request.pop("option"), **request.pop("model"), **request}
