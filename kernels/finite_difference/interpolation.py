@@ -22,12 +22,13 @@ def stencil_at(prices: Floats, within: slice, price: float) -> Stencil:
     size = min(AT_THE_SPOT, within.stop - within.start)
     first = min(max(int(prices.searchsorted(price)) - size // 2, within.start), within.stop - size)
     weights = np.empty((3, size))
-    _derivative_weights(prices[first : first + size], price, weights)
+    derivative_weights(prices[first : first + size], price, weights)
     return Stencil(slice(first, first + size), weights)
 
 
 @kernel
-def _derivative_weights(nodes: Floats, point: float, weights: Floats) -> None:
+def derivative_weights(nodes: Floats, point: float, weights: Floats) -> None:
+    """Fills a `Stencil`'s weights on these nodes."""
     for j in range(nodes.size):
         value, first, second = 1.0, 0.0, 0.0
         for m in range(nodes.size):

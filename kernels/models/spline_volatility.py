@@ -42,22 +42,27 @@ def _clipped(position: float, intervals: int) -> float:
 
 
 @kernel
+def slice_volatilities(table: SplineSlices, j: int, row: Floats) -> None:
+    """Turns log(S / F) into slice j's volatility, in place."""
+    c = table.coefficients[table.offsets[j] : table.offsets[j + 1]]
+    for p in range(row.size):
+        row[p] = _position(table, j, row[p])
+    for p in range(row.size):
+        u = _clipped(row[p], c.size - DEGREE)
+        i = min(int(u), c.size - DEGREE - 1)
+        x = u - i
+        y = 1.0 - x
+        early = c[i] * y * y * y + c[i + 1] * (4.0 + x * x * (3.0 * x - 6.0))
+        row[p] = (early + c[i + 2] * (4.0 + y * y * (3.0 * y - 6.0)) + c[i + 3] * x * x * x) / 6.0
+    for p in range(row.size):
+        row[p] = exp(row[p])
+
+
+@kernel
 def spline_volatilities(table: SplineSlices, slices: Integers, values: Floats) -> None:
-    """Turns log(S / F) into the volatility, in place: (rows, points), each row in one of the `slices`."""
+    """`slice_volatilities` on (rows, points), each row in one of the `slices`."""
     for k in range(slices.size):
-        j, row = slices[k], values[k]
-        c = table.coefficients[table.offsets[j] : table.offsets[j + 1]]
-        for p in range(row.size):
-            row[p] = _position(table, j, row[p])
-        for p in range(row.size):
-            u = _clipped(row[p], c.size - DEGREE)
-            i = min(int(u), c.size - DEGREE - 1)
-            x = u - i
-            y = 1.0 - x
-            early = c[i] * y * y * y + c[i + 1] * (4.0 + x * x * (3.0 * x - 6.0))
-            row[p] = (early + c[i + 2] * (4.0 + y * y * (3.0 * y - 6.0)) + c[i + 3] * x * x * x) / 6.0
-        for p in range(row.size):
-            row[p] = exp(row[p])
+        slice_volatilities(table, slices[k], values[k])
 
 
 @inlined

@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from kernels.arrays import Floats
+from kernels.models.spline_volatility import SplineSlices
 
 FIELD = "model.volatility"
 LOWEST_PRICE = 1e-30  # a price below it has been absorbed at 0, and a formula need not be defined there
@@ -26,8 +29,21 @@ class Breakpoints(NamedTuple):
     prices: list[float]
 
 
+class SplineTable(NamedTuple):
+    """A table's splines, and the forward that they move with: its log is linear between these times."""
+
+    slices: SplineSlices
+    times: Floats
+    log_forwards: Floats
+
+    def log_forward(self, times: Floats) -> Floats:
+        return np.interp(times, self.times, self.log_forwards)
+
+
 class VolatilityFunction(ABC):
     """A local volatility."""
+
+    table: SplineTable | None = None  # where it is exactly one, for a kernel that evaluates it itself
 
     @abstractmethod
     def __call__(self, times: Floats, prices: Floats) -> Floats:

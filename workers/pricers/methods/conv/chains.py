@@ -1,11 +1,10 @@
 """One European at many strikes and either right, with its Greeks, from one transform."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Complexes, Flags, Floats, Integers
+from kernels.arrays import Complexes, Floats
 from kernels.conv.lewis_chain import ChainDerivatives, EuropeanChain, chain_prices
 from schemas.request import Greek
 from workers.pricers.contracts.struck import OneAssetPayoff
@@ -13,6 +12,7 @@ from workers.pricers.greeks import bumps
 from workers.pricers.greeks.refinement import ACCURACY, greek_noise
 from workers.pricers.interface import Objection, Task
 from workers.pricers.methods.conv.lewis import LewisEuropean, terminal_price
+from workers.pricers.methods.shared_prices import SharedPrices, payments_of
 from workers.pricers.models.base import Lognormal
 
 # Of an input's scale. A central difference's bias is about its square, and its rounding the machine's over it.
@@ -20,16 +20,6 @@ BUMP = 1e-4
 GREEK_ERROR = 0.1 * ACCURACY  # relative: for the integral, and again for the difference
 
 Factor = Callable[[Complexes], Complexes]
-
-
-class SharedPrices(NamedTuple):
-    """Each is (options,)."""
-
-    price: Floats
-    error: Floats
-    evaluations: Integers
-    greeks: dict[Greek, Floats]
-    is_good: Flags  # whether the price is within its tolerance, and every Greek within its accuracy
 
 
 def _central_differences(direction: bumps.Direction) -> list[Factor]:
@@ -58,15 +48,6 @@ FACTORS: dict[Greek, Callable[[Task[OneAssetPayoff]], list[Factor]]] = {
 }
 
 
-def _chain(option: OneAssetPayoff, signs: Floats, strikes: Floats) -> EuropeanChain:
-    """The cash in a payment is linear in the strike, so two strikes give it at all of them."""
-    asset, cash = np.empty((2, strikes.size))
-    for right, own in (("call", signs > 0), ("put", signs < 0)):
-        at_0, at_1 = (option.model_copy(update={"right": right, "strike": strike}).payment() for strike in (0.0, 1.0))
-        asset[own], cash[own] = at_0.asset, at_0.cash + (at_1.cash - at_0.cash) * strikes[own]
-    return EuropeanChain(signs, strikes, asset, cash)
-
-
 class SharedTransform:
     """Prices a task's option at other strikes and rights, if `is_possible`."""
 
@@ -86,7 +67,7 @@ class SharedTransform:
         factors = [factor for own in self._factors.values() for factor in own]
         noise = np.reshape([greek_noise(name, self.task) for name in names], (-1, 1))
         wanted = ChainDerivatives(lambda z: np.reshape([each(z) for each in factors], (-1, z.size)), GREEK_ERROR, noise)
-        chain = _chain(self.task.option, signs, strikes)
+        chain = EuropeanChain(signs, strikes, *payments_of(self.task.option, signs, strikes))
         values, errors, nodes = chain_prices(terminal_price(self.task), chain, tolerances, wanted)
         own_rows = np.array([1 + names.index(name) for name in names], int)
         with np.errstate(invalid="ignore"):

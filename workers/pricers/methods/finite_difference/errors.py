@@ -6,7 +6,7 @@ No factor here is proved. The families of tests/draws/smiles.py and finite_diffe
 import numpy as np
 
 from kernels.arrays import Floats, Integers
-from kernels.convergence import error_from_differences
+from kernels.convergence import REMEMBERED, SAFETY, error_from_differences
 from kernels.estimate import EPSILON, SMALLEST_ERROR, ErrorTerms, Estimate
 from kernels.richardson import ErrorExpansion, Level, RichardsonSequence
 
@@ -88,8 +88,40 @@ def rough_share(
     edges = np.append(0.0, widths.cumsum())
     low, high = np.interp(bulk, prices, edges)
     reached = density_beyond(np.maximum(edges[:-1] - high, low - edges[1:]))
+    by_cell = np.minimum(2 * np.diff(np.sqrt(times / maturity)) @ _doubts(volatilities, roughness) * widths, 1.0)
+    return float(by_cell @ reached)
+
+
+def rough_deviations(
+    times: Floats, logs: Floats, volatilities: Floats, roughness: Floats, bulk: tuple[float, float]
+) -> Floats:
+    """(steps,): the doubt in each step's deviation of the log price, given how far paths can have come by its end.
+
+    As `rough_share`, between these log prices.
+    """
+    variances = np.diff(times)[:, None] * np.square(volatilities + roughness)
+    widths = np.minimum(np.diff(logs) / (np.sqrt(variances.cumsum(axis=0)) + SMALLEST_ERROR), WIDEST_CELL)
+    edges = np.pad(widths.cumsum(axis=1), ((0, 0), (1, 0)))
+    first, last = np.clip(np.searchsorted(logs, bulk) - [1, 0], 0, logs.size - 1)
+    reached = density_beyond(np.maximum(edges[:, :-1] - edges[:, last, None], edges[:, first, None] - edges[:, 1:]))
+    return (np.minimum(_doubts(volatilities, roughness) * widths, 1.0) * reached * np.sqrt(variances)).sum(axis=1)
+
+
+def _doubts(volatilities: Floats, roughness: Floats) -> Floats:
+    """Relative, in the time that a path spends in a cell."""
     with np.errstate(divide="ignore", invalid="ignore"):
         doubts = np.where(roughness > 0, np.square(volatilities / np.maximum(volatilities - roughness, 0.0)) - 1, 0.0)
-    doubts = np.nan_to_num(doubts, nan=1 / EPSILON, posinf=1 / EPSILON)
-    by_cell = np.minimum(2 * np.diff(np.sqrt(times / maturity)) @ doubts * widths, 1.0)
-    return float(by_cell @ reached)
+    return np.nan_to_num(doubts, nan=1 / EPSILON, posinf=1 / EPSILON)
+
+
+def limits_of(values: Floats) -> Floats:
+    """(levels - 1, ...): Richardson's limits of values (levels, ...) on ever finer grids."""
+    return values[1:] + np.diff(values, axis=0) / (2 ** EXPANSION.orders[0] - 1)
+
+
+def errors_of_limits(values: Floats) -> Floats:
+    """`extrapolated`'s error, for many options' values (levels, options) from level 0 to a judged one."""
+    changes = np.abs(np.diff(limits_of(values), axis=0))[::-1][:REMEMBERED]
+    envelope = (changes * EXPANSION.fastest ** np.arange(len(changes))[:, None]).max(axis=0)
+    uneven = UNEVEN * UNEVEN_FALL ** (len(values) - 1 - FIRST_JUDGED_LEVEL) * np.abs(values[-1] - values[-2])
+    return np.maximum(SAFETY * envelope, uneven)

@@ -8,7 +8,13 @@ from kernels.arrays import Floats
 from kernels.models.spline_volatility import SplineSlices, rough_spline_cells, spline_volatilities
 from schemas.limits import MAX_YEARS
 from schemas.local_volatility import VolatilityTable
-from workers.pricers.models.volatility_function import LOWEST_PRICE, Breakpoints, Region, VolatilityFunction
+from workers.pricers.models.volatility_function import (
+    LOWEST_PRICE,
+    Breakpoints,
+    Region,
+    SplineTable,
+    VolatilityFunction,
+)
 
 FOR_EVER = 3 * MAX_YEARS  # beyond any time that is asked for
 
@@ -25,9 +31,8 @@ class TableVolatility(VolatilityFunction):
         times, logs = np.append(0.0, times), np.append(math.log(table.spot), logs)
         last = logs[-1] + (FOR_EVER - times[-1]) * (logs[-1] - logs[-2]) / (times[-1] - times[-2])
         self._times, self._log_forwards = np.append(times, FOR_EVER), np.append(logs, last)
-
-    def log_forward(self, times: Floats) -> Floats:
-        return np.interp(times, self._times, self._log_forwards)
+        self.table = SplineTable(self._slices, self._times, self._log_forwards)
+        self.log_forward = self.table.log_forward
 
     def __call__(self, times: Floats, prices: Floats) -> Floats:
         values = np.array(np.log(np.maximum(prices, LOWEST_PRICE)) - self.log_forward(times), order="C", copy=None)

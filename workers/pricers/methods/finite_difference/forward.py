@@ -1,0 +1,158 @@
+"""Where the grids of Dupire's forward equation have their nodes and their steps, and what is read off them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from kernels.finite_difference.dupire import PRICE, RHO, ForwardSteps, solve_forward
+from kernels.finite_difference.scheme import Pacer
+from kernels.finite_difference.strike_mesh import StrikeMesh, readings_of, strike_mesh
+from kernels.models.spline_volatility import rough_spline_cells, spline_volatilities
+from kernels.timeline import TIE
+from workers.pricers.contracts.struck import OneAssetPayoff
+from workers.pricers.interface import Task
+from workers.pricers.methods.finite_difference.claims import Knots
+from workers.pricers.methods.finite_difference.errors import rough_deviations
+from workers.pricers.models.volatility_function import SplineTable
+
+CELLS_PER_UNIT = 4.0  # of z, at level 0
+STEPS_PER_UNIT = 5.0  # of asinh(deviation / the first one that is resolved), at level 0
+NARROWEST = 1e-3  # of the mesh's centre, in deviations at the shortest maturity
+
+
+class ForwardOptions(NamedTuple):
+    """Europeans as the equation sees them, by ascending maturity. Each is worth amounts[0] f + amounts[1] df/dx.
+
+    There f is the call or the put over discount x forward, and x is the strike over the forward.
+    """
+
+    signs: Floats  # (options,)
+    logs: Floats  # of x
+    amounts: Floats  # (2, options)
+    maturities: Floats
+
+    def first(self, count: int) -> "ForwardOptions":
+        return ForwardOptions(
+            self.signs[:count], self.logs[:count], self.amounts[:, :count].copy(), self.maturities[:count]
+        )
+
+
+class ForwardPath:
+    """The forward until a task's maturity, and the table's variance along it. Periods run from knot to knot."""
+
+    def __init__(self, task: Task[OneAssetPayoff], table: SplineTable) -> None:
+        self.market, self.table = task.market, table
+        knots = Knots(task, (table.slices.ends[:-1] - task.market.age).tolist())
+        self.times, self.dividends = np.array(knots.times), np.array(knots.dividends)
+        # The spot less the dividends so far, which grows into the forward at the carry.
+        self.stripped = task.market.spot - np.cumsum(self.dividends * np.exp(-task.market.carry(self.times)))
+        self.slices = np.searchsorted(table.slices.ends, task.market.age + 0.5 * (self.times[1:] + self.times[:-1]))
+
+    def offsets(self, times: Floats, periods: Integers) -> Floats:
+        """log(forward / the table's forward) at times within these periods."""
+        own = np.log(self.stripped[periods]) + self.market.carry(times)
+        return own - self.table.log_forward(self.market.age + times)
+
+    def volatilities(self, logs: Floats) -> Floats:
+        """(periods, logs): in the middle of each period, at these log(price / forward)."""
+        found = np.add.outer(self.offsets(0.5 * (self.times[1:] + self.times[:-1]), np.arange(self.slices.size)), logs)
+        spline_volatilities(self.table.slices, self.slices, found)
+        return found
+
+    def variances(self) -> Floats:
+        """(knots,): the total at the forward."""
+        return np.append(0.0, np.cumsum(np.square(self.volatilities(np.zeros(1))[:, 0]) * np.diff(self.times)))
+
+    def snapped(self, maturities: Floats) -> Floats:
+        """A maturity that ties with a dividend sees it, so one a little before is moved onto it."""
+        paid = np.append(self.times[self.dividends > 0], math.inf)
+        following = paid[np.searchsorted(paid, maturities)]
+        return np.where(following - maturities <= TIE, following, maturities)
+
+    def forwards(self, maturities: Floats) -> Floats:
+        return self.stripped[np.searchsorted(self.times, maturities, "right") - 1] * np.exp(
+            self.market.carry(maturities)
+        )
+
+
+class ForwardLayout:
+    """The grids that serve maturities from the shortest on. Each level has twice the cells and steps.
+
+    Steps are even in the deviation until that maturity, which keeps the order after the payoff's kink. Later they grow
+    with the variance so far.
+    """
+
+    def __init__(self, path: ForwardPath, shortest: float) -> None:
+        self.path, variances = path, path.variances()
+        at_shortest = math.sqrt(np.interp(shortest, path.times, variances))
+        first = max(min(at_shortest, math.sqrt(variances[1])), NARROWEST * at_shortest)
+        self._width = max(min(first, path.table.slices.scales[path.slices].min()), NARROWEST * at_shortest)
+        clock = np.arcsinh(np.sqrt(variances) / first)
+        self._counts = np.maximum(np.rint(STEPS_PER_UNIT * np.diff(clock)), 1).astype(np.int64)
+        self._clock, self._variances = clock, np.square(np.sinh(clock))
+
+    def mesh(self, level: int) -> StrikeMesh:
+        return strike_mesh(self._width, CELLS_PER_UNIT, level)
+
+    def step_count(self, level: int, horizon: float) -> int:
+        return int(self._counts[: np.searchsorted(self.path.times, horizon)].sum()) << level
+
+    def work(self, level: int, horizon: float) -> int:
+        """Nodes times steps."""
+        return ((self.mesh(0).z.size - 1) << level) * self.step_count(level, horizon)
+
+    def _steps(self, level: int) -> tuple[ForwardSteps, Integers]:
+        """And the moments (2, knots) before and after each knot's dividend."""
+        path, counts = self.path, self._counts << level
+        is_paid = path.dividends[1:] > 0
+        after = np.append(0, np.cumsum(counts + is_paid))
+        periods = np.repeat(np.arange(counts.size), counts + is_paid)
+        taken = np.arange(1, after[-1] + 1) - after[periods]
+        even = np.minimum(taken / counts[periods], 1.0)
+        clock, low, high = self._clock, self._variances[periods], self._variances[periods + 1]
+        with np.errstate(all="ignore"):
+            graded = (np.square(np.sinh(clock[periods] + even * np.diff(clock)[periods])) - low) / (high - low)
+        shares = np.where((self._counts[periods] > 1) & (even < 1), graded, even)
+        times = np.append(
+            0.0,
+            np.where(even < 1, path.times[periods] + shares * np.diff(path.times)[periods], path.times[periods + 1]),
+        )
+        drops = np.where(taken > counts[periods], 1 - path.stripped[periods + 1] / path.stripped[periods], 0.0)
+        offsets = path.offsets(0.5 * (times[1:] + times[:-1]), periods)
+        return ForwardSteps(times, path.slices[periods], offsets, drops), np.array(
+            [after - np.append(False, is_paid), after]
+        )
+
+    def solve(self, level: int, options: ForwardOptions, kinds: Integers, pacer: Pacer) -> Floats:
+        """(kinds, options): the prices, and their derivatives times the spot to the same power."""
+        mesh, (steps, (before, after)) = self.mesh(level), self._steps(level)
+        signs, logs, amounts, maturities = options
+        knots = np.searchsorted(self.path.times, maturities)
+        spans = np.where(self.path.times[knots] == maturities, after[knots], [after[knots - 1], before[knots]])
+        readings = readings_of(mesh, logs, amounts, steps.times, maturities, spans)
+        read, parities = solve_forward(self.path.table.slices, mesh, steps, kinds, readings, pacer)
+        # A call less a put is linear in the strike.
+        slopes = np.outer(kinds == RHO, maturities) - (kinds == PRICE)[:, None]
+        intercepts = parities[:, readings.moments]
+        forward_contracts = amounts[0] * (intercepts + slopes * np.exp(logs)) + amounts[1] * slopes
+        return read + np.where((signs > 0) == readings.is_put, signs, 0.0) * forward_contracts
+
+    def unresolved(self, level: int) -> Floats:
+        """(knots,): how far features that this level may miss can have moved a call by then, over the forward."""
+        path, mesh, (steps, (_, after)) = self.path, self.mesh(level), self._steps(level)
+        periods, found = np.arange(path.slices.size), np.zeros(path.times.size)
+        starts, ends = path.offsets(path.times[:-1], periods), path.offsets(path.times[1:], periods)
+        # In one step the table moves by up to this much against the mesh. It is judged where it starts and ends.
+        moves = np.abs(ends - starts) * np.maximum.reduceat(np.diff(steps.times), after[:-1]) / np.diff(path.times)
+        roughness = np.zeros((2, periods.size, mesh.z.size - 1))
+        for offsets, rough in zip((starts, ends), roughness, strict=True):
+            centres = np.array([-offsets - moves / 2, -offsets + moves / 2])
+            rough_spline_cells(path.table.slices, path.market.age + path.times, centres, mesh.logs, rough)
+        if roughness.any():
+            volatilities = path.volatilities(0.5 * (mesh.logs[1:] + mesh.logs[:-1]))
+            found[1:] = rough_deviations(
+                path.times, mesh.logs, volatilities, roughness.max(axis=0), (0.0, 0.0)
+            ).cumsum()
+        return found
