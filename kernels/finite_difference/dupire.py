@@ -96,9 +96,9 @@ def _solve(work: _Work, row: Floats) -> None:
         value = below[i] * value + (pivots[i] * row[i] + NORMAL)
         row[i] = value
     for k in range(row.size):
-        i = np.uint64(row.size - 1 - k)
-        value = above[i] * value + row[i]
-        row[i] = value
+        back = np.uint64(row.size - 1 - k)  # unsigned, which spares the index a test
+        value = above[back] * value + row[back]
+        row[back] = value
 
 
 @kernel

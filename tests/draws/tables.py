@@ -15,7 +15,7 @@ def _curve(times, totals):
 
 
 def fitted_like(rng, count=None):
-    """A model with slices from hours to years long, whose volatility wiggles and is up to 10 times as high in the wings.
+    """A model with slices from hours to years long, whose volatility wiggles and is up to tenfold in the wings.
 
     Its curves have a pillar at each slice, and start with yields of up to 100 %. The spot is the table's.
     """

@@ -36,7 +36,7 @@ AGREEING = 3  # limits, as for a single price's Greeks
 
 
 def _path_of(task: Task[OneAssetPayoff]) -> ForwardPath | None:
-    """None where the forward equation cannot serve. A formula may jump at a price, which this mesh would move across."""
+    """None where the forward equation cannot serve. A formula may jump at a price, which this mesh moves across."""
     market, model = task.market, task.market.model
     if not (isinstance(task.option, OneAssetPayoff) and isinstance(model, LocalDiffusion)):
         return None
