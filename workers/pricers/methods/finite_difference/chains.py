@@ -17,7 +17,7 @@ from workers.pricers.greeks.refinement import AGREEMENT, greek_noise
 from workers.pricers.interface import Task
 from workers.pricers.methods.finite_difference import errors
 from workers.pricers.methods.finite_difference.cost import LARGEST_DEVIATION
-from workers.pricers.methods.finite_difference.forward import ForwardLayout, ForwardOptions, ForwardPath
+from workers.pricers.methods.finite_difference.forward import ForwardLayout, ForwardOptions, TablePath
 from workers.pricers.methods.shared_prices import SharedPrices, payments_of
 from workers.pricers.models.base import LocalDiffusion
 
@@ -35,7 +35,7 @@ MOST_WORK, WORK_PER_OPTION = 4e8, 2e7
 AGREEING = 3  # limits, as for a single price's Greeks
 
 
-def _path_of(task: Task[OneAssetPayoff]) -> ForwardPath | None:
+def _path_of(task: Task[OneAssetPayoff]) -> TablePath | None:
     """None where the forward equation cannot serve. A formula may jump at a price, which this mesh moves across."""
     market, model = task.market, task.market.model
     if not (isinstance(task.option, OneAssetPayoff) and isinstance(model, LocalDiffusion)):
@@ -44,7 +44,7 @@ def _path_of(task: Task[OneAssetPayoff]) -> ForwardPath | None:
         return None
     if (table := model.volatility_function(0).table) is None or market.deviation(task.maturity) > LARGEST_DEVIATION:
         return None
-    path = ForwardPath(task, table)
+    path = TablePath(task, table)
     return path if path.stripped[-1] >= LEAST_STRIPPED * market.spot else None
 
 

@@ -39,7 +39,7 @@ class ForwardOptions(NamedTuple):
         )
 
 
-class ForwardPath:
+class TablePath:
     """The forward until a task's maturity, and the table's variance along it. Periods run from knot to knot."""
 
     def __init__(self, task: Task[OneAssetPayoff], table: SplineTable) -> None:
@@ -84,7 +84,7 @@ class ForwardLayout:
     with the variance so far.
     """
 
-    def __init__(self, path: ForwardPath, shortest: float) -> None:
+    def __init__(self, path: TablePath, shortest: float) -> None:
         self.path, variances = path, path.variances()
         at_shortest = math.sqrt(np.interp(shortest, path.times, variances))
         first = max(min(at_shortest, math.sqrt(variances[1])), NARROWEST * at_shortest)
