@@ -1,5 +1,6 @@
 """What a parametric model is fitted to: mid volatilities, each with a weight."""
 
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ FULL_WEIGHT_YEARS = 30 / 365
 FULL_WEIGHT_DELTA = 0.1
 LEAST_TAPER = 1e-3
 USUAL_MISFIT = 0.025  # of the volatility: a spread that is much narrower earns no more weight
-OUTLYING_MISS = 0.15  # of the volatility
+OUTLYING_MISS = 0.15  # of the chain's median volatility at the money
 NEVER_OUTLYING = 1e6
 
 
@@ -29,24 +30,30 @@ class Target(NamedTuple):
     outlying: float  # a miss m counts as this times asinh(m / this), so that a few bad quotes cannot steer the fit
 
 
-def target_of(smile: Smile) -> Target:
+def _target(smile: Smile, at_the_money: float, outlying: float) -> Target:
     """A quote with no spread has the weight 1, and any other has less."""
-    at_the_money = float(np.interp(0.0, smile.moneyness, smile.mid))
     deviation = smile.mid * np.sqrt(smile.years)
     delta = ndtr(-np.abs(deviation / 2 - smile.moneyness / deviation))
     taper = min(smile.years / FULL_WEIGHT_YEARS, 1.0) * np.minimum(delta / FULL_WEIGHT_DELTA, 1.0)
     half_spread = (smile.ask - smile.bid) / 2
     weight = np.maximum(taper, LEAST_TAPER) / np.hypot(1.0, half_spread / (USUAL_MISFIT * at_the_money))
     has_spread = half_spread > 0
-    outlying = OUTLYING_MISS * at_the_money if has_spread.any() else NEVER_OUTLYING
+    outlying = outlying if has_spread.any() else NEVER_OUTLYING
     return Target(smile.years, at_the_money, smile.moneyness, smile.mid, np.where(has_spread, weight, 1.0), outlying)
 
 
+def targets_of(smiles: Sequence[Smile]) -> list[Target]:
+    """By ascending expiry. There is at least one smile, and none is empty."""
+    smiles = sorted(smiles, key=lambda smile: smile.years)
+    levels = [float(np.interp(0.0, smile.moneyness, smile.mid)) for smile in smiles]
+    outlying = OUTLYING_MISS * statistics.median(levels)
+    return [_target(smile, level, outlying) for smile, level in zip(smiles, levels, strict=True)]
+
+
 def _pooled(weights: Floats, most: int) -> tuple[Integers, Floats]:
-    """The ends and members evenly spread by weight, each with a weight that stands for its neighbours too."""
-    cumulative = np.cumsum(weights) - weights / 2
-    places = np.interp(np.linspace(cumulative[0], cumulative[-1], most), cumulative, np.arange(weights.size))
-    kept = np.unique(places.round().astype(int))
+    """Members evenly spread by weight, each with a weight that stands for its neighbours too."""
+    cumulative = np.cumsum(weights)
+    kept = np.unique(np.searchsorted(cumulative, cumulative[-1] * (np.arange(most) + 0.5) / most))
     firsts = np.concatenate([[0], (kept[1:] + kept[:-1] + 1) // 2])
     return kept, np.sqrt(np.add.reduceat(weights**2, firsts))
 

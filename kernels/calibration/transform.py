@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from kernels.arrays import Complexes, Floats
+from kernels.arrays import Complexes, Flags, Floats
 from kernels.calibration.filon import geometric_rule
 from kernels.calibration.targets import Target
 from kernels.compiling import kernel
@@ -23,7 +23,7 @@ from kernels.implied_volatility.black import DENSITY_AT_ZERO, implied_deviation
 HIGHEST_SHARE = 1 - 1e-9  # of a price's upper bound, at which no volatility would be finite
 
 
-class Resolution(NamedTuple):
+class TransformRule(NamedTuple):
     """How finely Lewis's integral is taken. A deviation is an expiry's volatility x sqrt(T), at the money."""
 
     panels_per_octave: float
@@ -47,29 +47,38 @@ def _black_prices(moneyness: Floats, deviation: Floats) -> Floats:
     return sign * (ndtr(sign * d) - np.exp(moneyness) * ndtr(sign * (d - deviation)))
 
 
+def _floors(target: Target, rule: TransformRule) -> Floats:
+    return rule.floor * target.at_the_money * math.sqrt(target.years) * np.exp(np.minimum(target.moneyness, 0.0))
+
+
+def below_floor(target: Target, rule: TransformRule) -> Flags:
+    """The quotes that are worth so little that they count only if the model prices them far higher."""
+    return _black_prices(target.moneyness, target.volatility * math.sqrt(target.years)) < _floors(target, rule)
+
+
 class SmileTransform:
     """All that stays the same from one trial of the parameters to the next. The expiries' quotes lie end to end."""
 
-    def __init__(self, targets: Sequence[Target], resolution: Resolution) -> None:
-        self.years = np.array([target.years for target in targets])
+    def __init__(self, targets: Sequence[Target], rule: TransformRule) -> None:
+        self.years = np.array([target.years for target in targets], float)
         weights = np.concatenate([target.weight for target in targets])
         self._weights = weights / np.linalg.norm(weights)  # so that the residuals' norm is a root mean square
         counts = [target.moneyness.size for target in targets]
         self._outlying = np.repeat([target.outlying for target in targets], counts)
         deviations = np.array([target.at_the_money for target in targets]) * np.sqrt(self.years)
-        rule = geometric_rule(resolution.end / deviations.min(), resolution.panels_per_octave)
-        self.nodes = 0.5 + 1j * rule.nodes
-        poles = rule.nodes**2 + 0.25
+        filon = geometric_rule(rule.end / deviations.min(), rule.panels_per_octave)
+        self.nodes = 0.5 + 1j * filon.nodes
+        poles = filon.nodes**2 + 0.25
         self._controls = np.exp(-0.5 * np.outer(deviations**2, poles))
         # Re(w f) is the real inner product of conj(w) and f, with each complex number read as a pair.
         self._matrices = [
-            (rule.weights(k).conj() * np.outer(np.exp(k / 2), -1 / (math.pi * poles))).view(float)
+            (filon.weights(k).conj() * np.outer(np.exp(k / 2), -1 / (math.pi * poles))).view(float)
             for k in (target.moneyness for target in targets)
         ]
         moneyness = np.concatenate([target.moneyness for target in targets])
         self._strikes, self._root_years = np.exp(moneyness), np.repeat(np.sqrt(self.years), counts)
         self._control_prices = _black_prices(moneyness, np.repeat(deviations, counts))
-        self._floors = resolution.floor * np.repeat(deviations, counts) * np.minimum(self._strikes, 1.0)
+        self._floors = np.concatenate([_floors(target, rule) for target in targets])
         quoted = np.concatenate([target.volatility for target in targets])
         self._quoted, _ = self._implied(_black_prices(moneyness, quoted * self._root_years))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.calibration.smile import Smile
-from kernels.calibration.targets import target_of
+from kernels.calibration.targets import targets_of
 from schemas.calibration import FittedModel
 from schemas.problem import RefusedError
 from workers.calibration.parametric.diagnosis import warnings_of
@@ -26,13 +26,13 @@ class ParametricFit(NamedTuple):
 def fit_parameters(model: FittedModel, smiles: Sequence[Smile], control: Control) -> ParametricFit:
     """Raises `RefusedError` if there are fewer quotes than parameters."""
     space = SearchSpace(FAMILIES[model])
-    targets = [target_of(smile) for smile in sorted(smiles, key=lambda smile: smile.years) if smile.mid.size]
-    if (quotes := sum(target.weight.size for target in targets)) < (needed := len(space.names)):
+    if (quotes := sum(smile.mid.size for smile in smiles)) < (needed := len(space.names)):
         raise RefusedError("quotes", f"{model} has {needed} parameters and needs as many usable quotes, not {quotes}")
+    targets = targets_of([smile for smile in smiles if smile.mid.size])
     with np.errstate(all="ignore"):  # a wild trial overflows, and the solver steps back from it
         best = best_fit(space, targets, control)
     control.progress = 1.0
-    return ParametricFit(space.fields_at(best.point), warnings_of(space, best, len(targets)))
+    return ParametricFit(space.fields_at(best.point), warnings_of(space, best, targets))
 
 
 def warm_up() -> None:

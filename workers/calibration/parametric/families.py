@@ -25,7 +25,7 @@ class Bounded(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """What the starts are scaled by."""
+    """What the starts are scaled by. Every start must be one that the model's schema accepts."""
 
     short: float  # the volatility at the money, at the first expiry
     long: float  # and at the last
@@ -53,6 +53,7 @@ class Family(NamedTuple):
 
 
 def _heston_starts(at: Levels) -> Starts:
+    """Slow and skewed, as an index is; fast and even, as a currency is."""
     return [
         (at.short**2, kappa, at.long**2, sigma * at.volatility, rho)
         for kappa, sigma, rho in ((2.0, 3.0, -0.5), (8.0, 5.0, 0.0))
@@ -60,6 +61,7 @@ def _heston_starts(at: Levels) -> Starts:
 
 
 def _bates_starts(at: Levels) -> Starts:
+    """Rare crashes, frequent falls, rare rises, and many small jumps."""
     share = 0.75  # of the variance, that is left to the diffusion
     return [
         (share * at.short**2, 2.0, share * at.long**2, 2 * at.volatility, -0.5, intensity, mean * size, 0.7 * size)
@@ -69,9 +71,10 @@ def _bates_starts(at: Levels) -> Starts:
 
 
 def _merton_starts(at: Levels) -> Starts:
+    """`jumps` is their mean number until a typical expiry. They make half of the variance."""
     return [
         (0.7 * at.volatility, jumps / at.years, mean * size, 0.5 * size)
-        for jumps in (0.1, 1.0)
+        for jumps in (0.1, 1.0, 10.0)
         for size in [at.deviation / math.sqrt(jumps)]
         for mean in (-0.5, 0.5)
     ]
@@ -87,11 +90,14 @@ def _kou_starts(at: Levels) -> Starts:
 
 
 def _variance_gamma_starts(at: Levels) -> Starts:
+    """Keeping nu sigma^2 at most 1 keeps the forward finite."""
     return [(at.volatility, nu * min(at.years, at.volatility**-2), -0.3 * at.volatility) for nu in (0.1, 1.0)]
 
 
 def _nig_starts(at: Levels) -> Starts:
-    return [(at.volatility, 1 + rate / at.deviation, rate / at.deviation) for rate in (1.0, 4.0)]
+    """Heavy tails, and light ones."""
+    rates = [1 + size / at.deviation for size in (1.0, 4.0)]
+    return [(at.volatility, 1 + rate, rate) for rate in rates]
 
 
 def _cgmy_starts(at: Levels) -> Starts:
@@ -126,6 +132,8 @@ HESTON = (
 )
 INTENSITY = Bounded("jump_intensity", 0.001, 500.0)
 NORMAL_JUMPS = (INTENSITY, Bounded("jump_mean", -2.0, 1.0), Bounded("jump_volatility", 0.005, 1.5))
+# With jumps of nearly one size, Lewis's contour cannot bend, and as |rho| nears 1 its integrand dies too slowly.
+BATES = (*HESTON[:-1], Bounded("rho", -0.99, 0.99), *NORMAL_JUMPS)
 KOU_JUMPS = (
     INTENSITY,
     Bounded("up_probability", 0.0, 1.0),
@@ -147,7 +155,7 @@ CGMY = (
 
 FAMILIES: dict[FittedModel, Family] = {
     "heston": Family(HestonModel, HESTON, _heston_starts),
-    "bates": Family(BatesModel, (*HESTON, *NORMAL_JUMPS), _bates_starts),
+    "bates": Family(BatesModel, BATES, _bates_starts),
     "merton": Family(MertonModel, (Bounded("volatility", *VOLATILITY), *NORMAL_JUMPS), _merton_starts),
     "kou": Family(KouModel, (Bounded("volatility", *VOLATILITY), *KOU_JUMPS), _kou_starts),
     "variance_gamma": Family(VarianceGammaModel, VARIANCE_GAMMA, _variance_gamma_starts),

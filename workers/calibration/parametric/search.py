@@ -9,8 +9,8 @@ from scipy.optimize import least_squares
 
 from kernels.arrays import Floats
 from kernels.calibration.targets import Target, thinned
-from kernels.calibration.transform import Resolution, SmileTransform
-from workers.calibration.parametric.families import Levels
+from kernels.calibration.transform import SmileTransform, TransformRule
+from workers.calibration.parametric.families import VOLATILITY, Levels
 from workers.calibration.parametric.space import SearchSpace
 from workers.pricers.control import Control
 
@@ -23,11 +23,12 @@ class _Stage(NamedTuple):
 
 
 SEARCH = _Stage(expiries=8, quotes=120, steps=30, tolerance=1e-2)
-POLISH = _Stage(expiries=60, quotes=3000, steps=100, tolerance=1e-5)
-SEARCH_RULE = Resolution(panels_per_octave=0.7, end=200.0, floor=1e-5)
-POLISH_RULES = [Resolution(panels, end=1e4, floor=1e-8) for panels in (1, 2, 4, 8)]
+POLISH = _Stage(expiries=60, quotes=3000, steps=200, tolerance=1e-5)
+SEARCH_RULE = TransformRule(panels_per_octave=0.7, end=200.0, floor=1e-5)
+POLISH_RULES = [TransformRule(panels, end=1e4, floor=1e-8) for panels in (1, 2, 4, 8)]
 SEARCH_SHARE = 0.5  # of the progress
 SMALLEST_STEP = 1e-6  # relative
+FLAT_GRADIENT = 1e-15
 EXACT = 1e-6  # a misfit, in volatility, that is as good as none
 RULE_SHARE = 3e-3  # of the misfit: a rule is fine enough if the next one moves the volatilities by less
 
@@ -48,7 +49,7 @@ class FitPoint(NamedTuple):
 class _Objective:
     """The solver asks for residuals and Jacobian in turn, and one evaluation gives both."""
 
-    def __init__(self, space: SearchSpace, targets: Sequence[Target], rule: Resolution, control: Control) -> None:
+    def __init__(self, space: SearchSpace, targets: Sequence[Target], rule: TransformRule, control: Control) -> None:
         self._space, self._control, self._transform = space, control, SmileTransform(targets, rule)
         self._quotes = sum(target.weight.size for target in targets)
         self._last: FitPoint | None = None
@@ -78,7 +79,7 @@ class _Objective:
             (self._space.low, self._space.high),
             ftol=stage.tolerance,
             xtol=SMALLEST_STEP,
-            gtol=None,
+            gtol=FLAT_GRADIENT,
             max_nfev=stage.steps,
         )
         return FitPoint(found.x, found.fun, np.asarray(found.jac))
@@ -86,7 +87,8 @@ class _Objective:
 
 def _searched(space: SearchSpace, targets: Sequence[Target], control: Control) -> FitPoint:
     few = thinned(targets, SEARCH.expiries, SEARCH.quotes)
-    starts = space.family.starts(Levels(few[0].at_the_money, few[-1].at_the_money, few[len(few) // 2].years))
+    short, long = np.clip([few[0].at_the_money, few[-1].at_the_money], *VOLATILITY).tolist()
+    starts = space.family.starts(Levels(short, long, few[len(few) // 2].years))
     objective, found = _Objective(space, few, SEARCH_RULE, control), []
     for start in starts:
         found.append(objective.descend(space.point_of(np.array(start)), SEARCH))
