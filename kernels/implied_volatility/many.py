@@ -31,6 +31,13 @@ def _deviations(sign: Floats, asset: Floats, cash: Floats, quotes: Floats, devia
         deviations[k] = math.nan if found is None else found
 
 
+def implied_deviations(sign: Floats, asset: Floats, cash: Floats, quotes: Floats) -> Floats:
+    """sigma sqrt(T) in Black's formula, from the present values of the asset and the strike. NaN if there is none."""
+    deviations = np.empty(quotes.size)
+    _deviations(sign, asset, cash, quotes, deviations)
+    return deviations
+
+
 def present_values(options: Vanillas) -> tuple[Floats, Floats]:
     """Of the asset and of the strike, at maturity."""
     _, spot, strike, maturity, rate, dividend_yield, _ = options
@@ -44,8 +51,7 @@ def some(options: Vanillas, chosen: Integers, volatility: Floats | None = None) 
 
 def _black_volatilities(options: Vanillas, quotes: Floats, highest: float) -> tuple[Integers, Vanillas]:
     """The quotes that Black's formula can meet, and their options at the volatilities that do."""
-    deviations = np.empty(quotes.size)
-    _deviations(options.sign, *present_values(options), quotes, deviations)
+    deviations = implied_deviations(options.sign, *present_values(options), quotes)
     volatility = deviations / np.sqrt(options.maturity)
     met = np.flatnonzero((deviations > SMALLEST_DEVIATION) & (volatility < highest))
     return met, some(options, met, volatility[met])
