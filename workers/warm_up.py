@@ -29,10 +29,12 @@ def is_loaded(method: str) -> bool:
 
 def warm_up() -> None:
     from workers.batches import time_slices
+    from workers.calibration import fitting
 
     for pricer in PRICERS:
         _run_examples(pricer)
     time_slices.warm_up()
+    fitting.warm_up()
     kernel_cache().mark_complete()
 
 

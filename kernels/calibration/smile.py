@@ -6,7 +6,7 @@ from kernels.arrays import Floats
 
 
 class Smile(NamedTuple):
-    """European implied volatilities, each (quotes,), by ascending strike. A quote with no spread has all three alike."""
+    """European implied volatilities, each (quotes,), by ascending strike. With no spread, all three are alike."""
 
     years: float
     moneyness: Floats  # k = log(strike / forward)
