@@ -101,6 +101,8 @@ class Calibration(Reply):
     model: dict[str, Any]
     """Ready for a request. Its times are years from the valuation date."""
     valuation_date: str | None
+    day_count: str | None = Field(default=None, exclude_if=lambda day_count: day_count is None)
+    """By which those years were counted, if it was not act/365."""
     forwards: list[Forward]
     quotes: int
     used: int

@@ -99,6 +99,24 @@ BOOK = """label,right,strike,maturity,exercise,spot,volatility,rate
 A-1,call,100,0.5,european,101.5,22 %,0.04
 A-2,put,95,1,american,101.5,25 %,0.04
 """
+CHAIN_TABLE = """Spot: 100,As of 2027-03-01
+Expiry,Call Bid,Call Ask,Strike,Put Bid,Put Ask
+2027-09-01,13.95,14.15,90,2.17,2.27
+2027-09-01,10.15,10.35,95,3.28,3.38
+2027-09-01,6.85,7.00,100,4.85,5.00
+2027-09-01,4.20,4.30,105,7.05,7.25
+2027-09-01,2.30,2.40,110,10.05,10.25
+"""
+CHAIN = {
+    "spot": 100,
+    "rate": 0.04,
+    "dividend_yield": 0,
+    "quotes": [
+        {"maturity": maturity, "strike": strike, "volatility": volatility}
+        for maturity, smile in {0.5: (0.26, 0.235, 0.21, 0.195, 0.19), 1.0: (0.25, 0.23, 0.215, 0.2, 0.195)}.items()
+        for strike, volatility in zip((80, 90, 100, 110, 120), smile, strict=True)
+    ],
+}
 HISTORY = {
     "dates": ["2026-03-02", "2026-03-03", "2026-03-04", "2026-03-05", "2026-03-06"],
     "prices": {"ACME": [100, 101.2, 100.4, 102.1, 101.5], "GLOBEX": [50, 50.4, 50.3, 51.2, 50.6]},

@@ -66,7 +66,7 @@ class Job(Reply):
     estimate: RunningEstimate | None
     """The latest one, while running."""
     result: dict[str, Any] | None
-    """When done. For a price, a Result."""
+    """When done. For a price, a Result; for a calibration, a Calibration."""
     problem: Problem | None
     """When failed."""
     created_at: datetime
@@ -94,4 +94,6 @@ class Capabilities(Reply):
     version: str
     methods: list[str]
     prices: list[Capability]
+    calibrations: list[str]
+    """The models that can be fitted to a chain."""
     limits: dict[str, float]

@@ -61,7 +61,7 @@ def test_requests_and_the_readmes_answer(text):
     )
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.*")), ids=lambda path: path.name)
 def test_example_files(path, client):
     if path.name.startswith("surface"):
         rows = [client.post("/v1/surfaces?wait=80", content=path.read_bytes()).json()["result"]]

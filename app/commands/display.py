@@ -1,4 +1,4 @@
-"""What `strikegrid price` shows a person."""
+"""What the commands show a person."""
 
 import math
 import sys
@@ -12,9 +12,11 @@ from pydantic_core import from_json
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from schemas.calibration import Calibration
 from schemas.result import Result, RunningEstimate, shown_error
 
 Show = Callable[[float, RunningEstimate | None], None]
+Download = Callable[[str], Iterator[bytes]]  # of a job's rows, in a format
 QUIET_SECONDS = 0.5  # work that ends sooner shows no progress
 MOST_DECIMALS = 15
 LABEL_WIDTH = 24
@@ -26,8 +28,15 @@ class PricedBatch(NamedTuple):
     rows: int
     failed: int
     warnings: list[str]
-    download: Callable[[str], Iterator[bytes]]  # in a format
+    download: Download
     totals: dict[str, Any] | None = None
+
+
+class FittedChain(NamedTuple):
+    """A chain that has been calibrated to, locally or by a server."""
+
+    result: Calibration
+    download: Download
 
 
 def with_error(price: float, error: float) -> str:
@@ -87,6 +96,15 @@ def result_table(result: Result) -> str:
         *(("warning", warning) for warning in result.warnings),
     ]
     return "".join(f"{name:<11}{text}\n" for name, text in rows)
+
+
+def calibration_summary(result: Calibration) -> str:
+    expiries = f"{len(result.forwards):,} {'expiry' if len(result.forwards) == 1 else 'expiries'}"
+    fitted = f"{result.model['type']} fitted to {result.used:,} of {result.quotes:,} quotes, at {expiries}"
+    # Quotes that have no spread cannot be inside it, so a count of 0 would mislead.
+    inside = f"{result.inside:,} priced within bid and ask; " * bool(result.inside)
+    error = f"rms error {100 * result.rms_volatility:.2g} volatility points"
+    return f"{fitted}, in {result.seconds:.2f} s\n{inside}{error}"
 
 
 def _added(row: dict[str, Any]) -> Iterator[str]:

@@ -1,20 +1,25 @@
-"""Pricing in this process, for `strikegrid price`."""
+"""Pricing and calibrating in this process, for the commands."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import IO
 
-from app.commands.display import PricedBatch, Show
+from app.commands.display import FittedChain, PricedBatch, Show
 from app.readers.batch import read_batch
+from app.readers.calibration import read_chain
+from app.readers.calibration.parameters import split_fitting
+from app.readers.calibration.results import QuoteResults
 from app.readers.results import Results
 from schemas.documents import read_json
 from schemas.limits import MAX_SECONDS
+from schemas.problem import RefusedError
 from schemas.request import read_request
 from schemas.result import Result, RunningEstimate
 from workers.batches.frames import POSITION_VALUE, packed, unpacked
 from workers.batches.positions import totals_of
 from workers.batches.time_slices import TimeSlice, work_on
+from workers.calibration.frames import calibrate_frame
 from workers.pricers.choice import plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
@@ -72,12 +77,26 @@ def batch(file: IO[bytes], parameters: Mapping[str, str], settings: Settings, th
         show(done / sum(outline.blocks), None)
 
     def download(format: str) -> Iterator[bytes]:
-        results = Results(outline)
-        writer = results.writer(format)
-        yield from (results.write(writer, *block) for block in zip(cells, pieces, strict=True))
-        yield from writer.finish()
+        return Results(outline).file(format, zip(cells, pieces, strict=True))
 
     if POSITION_VALUE not in outline.added:
         return PricedBatch(done, failed, warnings, download)
     totals, more = totals_of(unpacked(piece) for own in pieces for piece in own)
     return PricedBatch(done, failed, warnings + more, download, totals)
+
+
+def calibration(
+    file: IO[bytes], parameters: Mapping[str, str], settings: Settings, threads: int, show: Show
+) -> FittedChain:
+    fitting, others = split_fitting(parameters)
+    if fitting.market is not None:
+        raise RefusedError("market", "is stored by a server: add --server URL, or keep the result with --output FILE")
+    read = read_chain(file, others)
+    control = _Showing(threads, settings.job_memory, show)
+    result, fits = calibrate_frame(read.fields, read.quotes, read.warnings, fitting.model, control)
+
+    def download(format: str) -> Iterator[bytes]:
+        blocks = ((packed(cells), [packed(own)]) for cells, own in read.beside_cells(fits))
+        return QuoteResults(read.outline).file(format, blocks)
+
+    return FittedChain(result, download)

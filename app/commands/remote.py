@@ -1,15 +1,16 @@
-"""Pricing by a server, for `strikegrid price --server`."""
+"""Pricing and calibrating by a server, for `--server`."""
 
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from http import HTTPStatus
-from typing import IO
+from typing import IO, Any
 
 import httpx
 from pydantic import ValidationError
 
-from app.commands.display import PricedBatch, Show
+from app.commands.display import Download, FittedChain, PricedBatch, Show
+from schemas.calibration import Calibration
 from schemas.problem import Problem, RefusedError
 from schemas.result import ENDED, Job, Result
 
@@ -67,15 +68,27 @@ def price(url: str, body: bytes, show: Show) -> Result:
         return Result.model_validate(follow(client, client.post("/v1/jobs", content=body), show).result)
 
 
-def batch(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) -> PricedBatch:
+def _done(
+    url: str, route: str, file: IO[bytes], parameters: Mapping[str, str], show: Show
+) -> tuple[dict[str, Any], Download]:
+    """The result of a job on a file, and the way to its rows."""
     file.seek(0)
     with connected(url) as client:
-        job = follow(client, client.post("/v1/batches", content=file, params=parameters), show)
+        job = follow(client, client.post(route, content=file, params=parameters), show)
 
     def download(format: str) -> Iterator[bytes]:
         path = f"/v1/jobs/{job.id}/results?format={format}"
         with connected(url) as client, client.stream("GET", path, timeout=None) as reply:
             yield from reply.iter_bytes()
 
-    summary = job.result or {}
+    return job.result or {}, download
+
+
+def batch(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) -> PricedBatch:
+    summary, download = _done(url, "/v1/batches", file, parameters, show)
     return PricedBatch(summary["rows"], summary["failed"], summary["warnings"], download, summary.get("totals"))
+
+
+def calibration(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) -> FittedChain:
+    result, download = _done(url, "/v1/calibrations", file, parameters, show)
+    return FittedChain(Calibration.model_validate(result), download)

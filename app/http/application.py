@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.http import batches, books, implied_volatility, jobs, markets, metrics, prices, service, surfaces
+from app.http import batches, books, calibrations, implied_volatility, jobs, markets, metrics, prices, service, surfaces
 from app.http.access import Access
 from app.http.description import describe
 from app.http.observing import Observing
@@ -39,7 +39,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    for module in (prices, jobs, batches, books, markets, surfaces, implied_volatility, service, metrics):
+    for module in (prices, jobs, batches, calibrations, books, markets, surfaces, implied_volatility, service, metrics):
         app.include_router(module.router)
     serve_page(app)
     answer_with_problems(app)

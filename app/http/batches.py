@@ -1,6 +1,6 @@
 """Routes that take a file: a batch of requests, or a price history."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from http import HTTPStatus
 from typing import Annotated, Literal
 
@@ -16,9 +16,10 @@ from app.http.offloading import ON_A_THREAD, by_size, in_helper, offloading_of, 
 from app.http.replies import json_reply, new_job_reply
 from app.http.uploads import file_body, upload_of
 from app.readers.batch import BatchOutline
+from app.readers.calibration.results import QuoteResults
 from app.readers.parameters import Asking
 from app.readers.results import Results
-from app.readers.uploaded import estimates_of, spool_batch
+from app.readers.uploaded import SpooledBatch, Upload, estimates_of, spool_batch
 from app.tables.writing import written
 from schemas.base import AnyCase
 from schemas.estimates import Estimates, Estimating
@@ -26,6 +27,7 @@ from schemas.examples import BOOK, HISTORY, example
 from schemas.limits import MAX_BATCH_BYTES, MAX_BATCH_ROWS, MAX_BODY_BYTES
 from schemas.problem import RefusedError
 from schemas.result import Job
+from workers.jobs import calibrations
 from workers.jobs.front import Submission
 from workers.jobs.identity import digest
 from workers.jobs.queues import QUICK
@@ -35,10 +37,30 @@ from workers.jobs.uploads import StoredBatch, submit_batch
 BATCH = file_body(
     {"text/csv": BOOK, "application/json": [example("American vanilla"), example("arithmetic basket")]}, Asking
 )
-Only = Annotated[AnyCase[Literal["all", "bad"]], Query(description="`bad`: rows that failed or did not converge.")]
+RESULTS = {"batch": Results, calibrations.KIND: QuoteResults}  # by the kind of job
+BAD = "`bad`: rows that failed or did not converge; of a calibration, used quotes outside bid and ask."
+Only = Annotated[AnyCase[Literal["all", "bad"]], Query(description=BAD)]
 Limit = Annotated[int, Query(ge=1, le=MAX_BATCH_ROWS, description="Only the first so many rows.")]
 
 router = APIRouter(prefix="/v1", tags=["files"], responses=problems(422, 503))
+
+
+async def submit_file(
+    http: Request, kind: str, queue: str, spool: Callable[[Upload], SpooledBatch], idempotency_key: str | None
+) -> str:
+    """The id of a job on the request's one file, which `spool` reads in a helper process."""
+    async with upload_of(http, MAX_BATCH_BYTES) as upload:
+        if len(upload.names) > 1:
+            raise RefusedError("file", f"a {kind} is one file")
+        async with lengthy_turn(http):
+            batch = await in_helper(http, spool, upload)
+        # The kind is left out for a batch, whose stored fingerprints have none.
+        sent = [*sorted(upload.parameters.items()), *[kind] * (kind != "batch")]
+        fingerprint = idempotency_key and digest(batch.sha256, to_json(sent))
+        submission = Submission(
+            kind, batch.summary, owner_of(http), queue, idempotency_key=idempotency_key, fingerprint=fingerprint
+        )
+        return await submit_batch(front_of(http), submission, batch.fields)
 
 
 @router.post(
@@ -54,17 +76,7 @@ async def submit(http: Request, wait: Wait = 0, idempotency_key: IdempotencyKey 
     Any other parameter gives a column, such as `rate=0.04`, or its cells for one underlying, such as `spot.ACME=51.2`.
     `column.FIELD=Header` says which column holds a field.
     """
-    async with upload_of(http, MAX_BATCH_BYTES) as upload:
-        if len(upload.names) > 1:
-            raise RefusedError("file", "a batch is one file")
-        async with lengthy_turn(http):
-            batch = await in_helper(http, spool_batch, upload)
-        fingerprint = idempotency_key and digest(batch.sha256, to_json(sorted(upload.parameters.items())))
-        submission = Submission(
-            "batch", batch.summary, owner_of(http), QUICK, idempotency_key=idempotency_key, fingerprint=fingerprint
-        )
-        job_id = await submit_batch(front_of(http), submission, batch.fields)
-    return await new_job_reply(http, job_id, wait)
+    return await new_job_reply(http, await submit_file(http, "batch", QUICK, spool_batch, idempotency_key), wait)
 
 
 async def _rows(http: Request, batch: StoredBatch, results: Results, format: str) -> AsyncIterator[bytes]:
@@ -96,12 +108,15 @@ async def _other_rows(http: Request, snapshot: Snapshot, format: str, limit: int
 async def results(
     http: Request, id: JobId, format: Format = "json", only: Only = "all", limit: Limit = MAX_BATCH_ROWS
 ) -> Response:
-    """A batch's finished rows in input order, or a risk run's dates. `Job-Status` says whether more are to come."""
+    """A batch's finished rows or a calibration's quotes, in input order, or a risk run's dates.
+
+    `Job-Status` says whether more are to come.
+    """
     snapshot = await front_of(http).read(id, owner_of(http))
-    if snapshot.kind == "batch":
+    if snapshot.kind in RESULTS:
         batch = StoredBatch(front_of(http), id)
-        chosen = Results(BatchOutline.model_validate_json(await batch.outline()), limit, only_bad=only == "bad")
-        pieces = _rows(http, batch, chosen, format)
+        outline = BatchOutline.model_validate_json(await batch.outline())
+        pieces = _rows(http, batch, RESULTS[snapshot.kind](outline, limit, only_bad=only == "bad"), format)
     else:
         pieces = _other_rows(http, snapshot, format, limit)
     return await download(pieces, format, "results", **{"Job-Status": snapshot.status})

@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Request
 from app.http.description import problems
 from app.http.inputs import front_of
 from schemas import limits
+from schemas.calibration import FITTED_MODELS
 from schemas.result import Capabilities
 from workers.jobs.health import State
 from workers.pricers.capabilities import capabilities
@@ -29,6 +30,7 @@ def read_capabilities(http: Request) -> Capabilities:
         version=VERSION,
         methods=list(dict.fromkeys(pricer.method for pricer in PRICERS)),
         prices=capabilities(),
+        calibrations=list(FITTED_MODELS),
         limits=fixed
         | {name: value for name, value in chosen.items() if type(value) in (int, float) and name != "threads"},
     )

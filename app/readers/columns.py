@@ -206,6 +206,9 @@ def lay_out(
     used = {*positions.values(), *symbols}
     if QUANTITY in positions or given.by_underlying or SHARES in claims.kinds or given.is_calibrating:
         used |= {position for position in (underlying, ticker, classes) if position is not None}
+    if given.is_calibrating:
+        read = keys_of(known.ROOT_NAMES) | keys_of(known.INDEX_NAMES * source.has_forwards)
+        used |= {position for position, key in enumerate(claims.keys) if key in read}
     unused = [position for position, name in enumerate(table.header) if name and position not in used]
     return ColumnLayout(
         positions=positions,

@@ -55,6 +55,8 @@ BESIDE = (*QUOTES, QUANTITY, MULTIPLIER, SIDE)
 # What a calibration takes of a model and a request. It fits the rest, or has no use for it.
 CHAIN_TERMS = "model.spot model.rate model.dividend_yield model.dividends model.underlying valuation_date day_count"
 UNDERLYING_NAMES = "underlying underlying_symbol underlying_ticker und_symbol act_symbol root root_symbol"
+ROOT_NAMES = "root root_symbol option_root trading_class"  # which tell SPXW from SPX, and AMD1 from AMD
+INDEX_NAMES = "estimated_delivery_price index_price"  # the spot, where the underlying's price is a forward
 TICKER_NAMES = "ticker symbol instrument financial_instrument financial_instrument_description"  # or contracts
 CLASS_NAMES = "security_type sec_type asset_class asset_category asset_type"  # which tell shares from options
 IMPLIED_NAMES = ("iv", "markiv", "midiv", "impl", "impvol")  # an untraded option shows 0 there

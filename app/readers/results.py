@@ -1,6 +1,6 @@
 """A block's results beside its input: as JSON objects, and as the columns of a table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import polars as pl
@@ -47,6 +47,12 @@ class Results:
         rows = self.joined(cells, pieces)
         return writer.add(self.objects(rows) if writer.takes_objects else self.columns(rows))
 
+    def file(self, format: str, blocks: Iterable[tuple[bytes, Sequence[bytes]]]) -> Iterator[bytes]:
+        """All of it, from each block's cells and pieces."""
+        writer = self.writer(format)
+        yield from (self.write(writer, *block) for block in blocks)
+        yield from writer.finish()
+
     def _locate(self, document: str) -> tuple[str, str]:
         """A problem's detail and JSON, with the column of each field at fault."""
         found, parts = from_json(document), []
@@ -59,12 +65,17 @@ class Results:
         found["detail"] = "; ".join(parts) or found["detail"]
         return found["detail"], to_json(found).decode()
 
+    @property
+    def _input(self) -> list[pl.Expr]:
+        """A table's row in a JSON object: its `line` in the file, and its cells as `input`."""
+        if not (header := self.outline.header):
+            return []
+        cells = [pl.col(str(k)).fill_null("") for k in range(len(header))]
+        return [pl.col(LINE), pl.struct(cells).struct.rename_fields(distinct_names(header)).alias("input")]
+
     def objects(self, rows: pl.DataFrame) -> pl.Series:
         """Each row as a JSON object."""
-        known: list[pl.Expr] = [pl.col(ROW), pl.col("label"), *map(pl.col, self.outline.added)]
-        if header := self.outline.header:
-            cells = [pl.col(str(k)).fill_null("") for k in range(len(header))]
-            known += [pl.col(LINE), pl.struct(cells).struct.rename_fields(distinct_names(header)).alias("input")]
+        known = [pl.col(ROW, "label", *self.outline.added), *self._input]
         greeks = [pl.lit(f'"{name}":') + pl.col(name) for name in GREEKS]
         together = pl.concat_str(
             pl.struct(*SUMMARY, "tolerance", "evaluations", "seconds").struct.json_encode().str.slice(1).str.head(-1),
@@ -89,13 +100,15 @@ class Results:
     def _added(self) -> list[str]:
         return [*SUMMARY, *self.outline.greeks, *NOTES]
 
+    def _after_input(self, ours: Sequence[str]) -> list[str]:
+        """Ours keep their names, so an input's column that has one of them gives way."""
+        return [*(f"{name} (input)" if name.lower() in ours else name for name in self.outline.header), *ours]
+
     @property
     def header(self) -> list[str]:
-        """Ours keep their names, so an input's column that has one of them gives way."""
-        ours = [*self._added, ROW, *self.outline.added]
         if not self.outline.header:
             return [ROW, "label", *self._added]
-        return [*(f"{name} (input)" if name.lower() in ours else name for name in self.outline.header), *ours]
+        return self._after_input([*self._added, ROW, *self.outline.added])
 
     @property
     def text_columns(self) -> set[int]:

@@ -4,8 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from schemas.calibration import ChainFields
+from schemas.calibration import Calibration, ChainFields, FittedModel
 from workers.calibration.chain import Chain, ChainQuotes, ChainTerms, QuoteFits
+from workers.pricers.control import Control
 
 QUOTE_COLUMNS: dict[str, Any] = {
     **dict.fromkeys(ChainQuotes._fields, pl.Float64),
@@ -13,27 +14,10 @@ QUOTE_COLUMNS: dict[str, Any] = {
     "expiry": pl.String,
     "left_out": pl.String,
 }
-FITTED_NUMBERS = (
-    "bid_volatility",
-    "ask_volatility",
-    "quote_volatility",
-    "model_volatility",
-    "model_price",
-    "model_error",
-)
-FIT_COLUMNS = (
-    "maturity",
-    "expiry",
-    "right",
-    "strike",
-    "exercise",
-    "bid",
-    "ask",
-    *FITTED_NUMBERS,
-    "inside",
-    "used",
-    "left_out",
-)
+VOLATILITIES = ("bid_volatility", "ask_volatility", "quote_volatility", "model_volatility")
+FITTED_NUMBERS = (*VOLATILITIES, "model_price", "model_error")
+AS_READ = ("maturity", "expiry", "right", "strike", "exercise", "bid", "ask")
+FIT_COLUMNS = (*AS_READ, *FITTED_NUMBERS, "inside", "used", "left_out")
 
 
 def chain_of(fields: ChainFields, quotes: pl.DataFrame, warnings: list[str]) -> Chain:
@@ -47,7 +31,7 @@ def chain_of(fields: ChainFields, quotes: pl.DataFrame, warnings: list[str]) -> 
     return Chain(terms, arrays, expiries, left_out, list(warnings))
 
 
-def with_fits(quotes: pl.DataFrame, fits: QuoteFits) -> pl.DataFrame:
+def _with_fits(quotes: pl.DataFrame, fits: QuoteFits) -> pl.DataFrame:
     """The `FIT_COLUMNS`, with null for what was not found."""
     found = {name: pl.Series(getattr(fits, name)).fill_nan(None) for name in ("sign", "inside", *FITTED_NUMBERS)}
     rows = quotes.with_columns(**found, left_out=pl.Series(fits.left_out, dtype=pl.String))
@@ -58,3 +42,14 @@ def with_fits(quotes: pl.DataFrame, fits: QuoteFits) -> pl.DataFrame:
         inside=pl.col("inside") > 0,
         used=pl.col("left_out").is_null(),
     ).select(FIT_COLUMNS)
+
+
+def calibrate_frame(
+    fields: ChainFields, quotes: pl.DataFrame, warnings: list[str], model: FittedModel, control: Control
+) -> tuple[Calibration, pl.DataFrame]:
+    """The result, and the `FIT_COLUMNS` of each quote."""
+    from workers.calibration.fitting import calibrate  # a process that only reads chains has no need of its kernels
+
+    result, fits = calibrate(chain_of(fields, quotes, warnings), model, control)
+    is_usual = fields.day_count == ChainFields().day_count
+    return result if is_usual else result.model_copy(update={"day_count": fields.day_count}), _with_fits(quotes, fits)

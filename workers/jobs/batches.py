@@ -21,7 +21,7 @@ def _part(block: int, rows: list[int] | None, size: int, total: int) -> Part:
     return Part(slot, "rows", to_json({"block": block, "rows": rows}).decode(), size / total)
 
 
-def _frame(lease: Lease, batch: str, field: str) -> "pl.DataFrame":
+def stored_frame(lease: Lease, batch: str, field: str) -> "pl.DataFrame":
     from workers.batches.frames import unpacked
 
     if (data := lease.store.binary.hget(batch_key(batch), field)) is None:
@@ -34,7 +34,7 @@ def _unfinished(lease: Lease, summary: dict[str, Any]) -> list[Part]:
     batch, parts, first = lease.work.id, [], 1
     listed = lease.store.redis.hmget(batch_key(batch), [f"pieces-of.{n}" for n in range(len(summary["blocks"]))])
     for block, (size, pieces) in enumerate(zip(summary["blocks"], listed, strict=True)):
-        done = {row for piece in (pieces or "").split() for row in _frame(lease, batch, f"piece.{piece}")["row"]}
+        done = {row for piece in (pieces or "").split() for row in stored_frame(lease, batch, f"piece.{piece}")["row"]}
         if left := size - len(done):
             rows = [row for row in range(first, first + size) if row not in done] if done else None
             parts.append(_part(block, rows, left, summary["rows"]))
@@ -46,7 +46,7 @@ def _with_totals(lease: Lease, result: dict[str, Any]) -> dict[str, Any]:
     from workers.batches.positions import totals_of
 
     count = int(lease.store.redis.hget(batch_key(lease.work.id), "pieces") or 0)
-    totals, warnings = totals_of(_frame(lease, lease.work.id, f"piece.{number}") for number in range(count))
+    totals, warnings = totals_of(stored_frame(lease, lease.work.id, f"piece.{number}") for number in range(count))
     return result | {"warnings": [*result["warnings"], *warnings], "totals": totals}
 
 
@@ -65,7 +65,7 @@ def run_rows(lease: Lease) -> Outcome:
     from workers.batches.time_slices import work_on
 
     share, total = from_json(lease.work.payload), from_json(lease.work.parent_payload)["rows"]
-    block = _frame(lease, str(lease.work.parent), f"requests.{share['block']}")
+    block = stored_frame(lease, str(lease.work.parent), f"requests.{share['block']}")
     results, shares = work_on(block, share["rows"], LeasedControl(lease), lease.store.settings.max_seconds)
     tally = {
         "block": share["block"],

@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from redis import RedisError
 
 from schemas.problem import RefusedError, problem
-from workers.jobs import batches, implied_volatility, revaluing, surfaces
+from workers.jobs import batches, calibrations, implied_volatility, revaluing, surfaces
 from workers.jobs.health import StateLog
 from workers.jobs.identity import code_version
 from workers.jobs.lease import HandBackError, Lease, LostError, Outcome, Part, SplitError
@@ -28,6 +28,7 @@ HANDLERS: dict[str, Callable[[Lease], Outcome]] = {
     "price": run_price,
     "part": run_part,
     **batches.HANDLERS,
+    **calibrations.HANDLERS,
     **revaluing.HANDLERS,
     **surfaces.HANDLERS,
     **implied_volatility.HANDLERS,

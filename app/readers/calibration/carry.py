@@ -53,12 +53,8 @@ def _spot(spots: pl.Series, warnings: list[str]) -> float | None:
 
 def _through_forwards(terms: ChainFields, forwards: pl.DataFrame, warnings: list[str]) -> ChainFields:
     """With the rate, or else the yield, that carries the spot to each forward, if the chain leaves one open."""
-    if (
-        not terms.spot
-        or terms.dividend_yield is not None
-        or terms.underlying == "future"
-        or isinstance(terms.rate, Curve)
-    ):
+    is_settled = terms.dividend_yield is not None or terms.underlying == "future"
+    if is_settled or not terms.spot or isinstance(terms.rate, Curve):
         return terms
     years = forwards["years"].to_numpy()
     carry = np.log(forwards[SPOT].to_numpy() / terms.spot) / years

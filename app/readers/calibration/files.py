@@ -1,6 +1,6 @@
 """Any file of quotes, told apart by its content, as one chain."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import IO, NamedTuple
 
 import polars as pl
@@ -13,14 +13,16 @@ from app.readers.calibration.rows import LEFT_OUT, check_some_are_left, set_asid
 from app.readers.calibration.tables import QuoteTable
 from app.readers.json_tables import json_table
 from app.tables.archives import content_of
-from app.tables.documents import is_json
+from app.tables.documents import is_json, items_of
 from app.tables.table import open_file
 from schemas.calibration import ChainFields
 from schemas.limits import MAX_BATCH_BYTES
 from schemas.problem import RefusedError
+from workers.batches.frames import ROW
 from workers.calibration.chain import Chain
 from workers.calibration.frames import QUOTE_COLUMNS, chain_of
 
+BLOCK_QUOTES = 5000  # whose fits the store takes in one step, of about half a megabyte
 NO_STYLE = "the chain gives no exercise style, so its quotes are taken as European; set exercise=american if need be"
 NO_CHAIN = 'holds no chain: send a table of quotes, or {"spot": ..., "quotes": [{"maturity": ..., "strike": ...}]}'
 
@@ -37,6 +39,17 @@ class ChainFile(NamedTuple):
     @property
     def chain(self) -> Chain:
         return chain_of(self.fields, self.quotes, self.warnings)
+
+    def beside_cells(self, rows: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+        """Each block's cells, with its share of a frame that has a row for every quote."""
+        for cells in self.cells:
+            yield cells, rows.slice(cells[ROW][0] - 1, cells.height)
+
+
+def _no_chain(stream: IO[str]) -> RefusedError:
+    """Why a JSON file was not read."""
+    _, first = next(items_of(stream), ("", None))
+    return first if isinstance(first, RefusedError) else RefusedError("body", NO_CHAIN)
 
 
 def _finished(rows: pl.DataFrame) -> pl.DataFrame:
@@ -62,10 +75,11 @@ def read_chain(file: IO[bytes], parameters: Mapping[str, str]) -> ChainFile:
         elif table := json_table(text.stream, reading):
             read = QuoteTable(table, given, reading).read(symbol)
         else:
-            raise RefusedError("body", NO_CHAIN)
+            raise _no_chain(text.stream)
     quotes = _finished(read.rows)
     is_unstyled = read.rows["is_american"].is_null() & quotes[LEFT_OUT].is_null()
     has_premium = quotes.select(pl.coalesce("bid", "ask", "price").is_not_null()).to_series()
     warnings += [*read.warnings, *[NO_STYLE] * (is_unstyled & has_premium).any()]
-    outline = read.outline.model_copy(update={"blocks": [cells.height for cells in read.cells]})
-    return ChainFile(read.fields, quotes, warnings, outline, read.cells)
+    cells = [piece for block in read.cells for piece in block.iter_slices(BLOCK_QUOTES)]
+    outline = read.outline.model_copy(update={"blocks": [block.height for block in cells]})
+    return ChainFile(read.fields, quotes, warnings, outline, cells)

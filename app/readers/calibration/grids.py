@@ -10,6 +10,7 @@ import polars as pl
 from app.readers.calibration.parameters import values_by_name
 from app.readers.fields import header_score, path_of
 from app.readers.headers import EXAMPLE, table_under_header
+from app.readers.naming import quoted
 from app.readers.parameters import Given
 from app.readers.titles import titled_spot
 from app.readers.values import TENOR
@@ -20,7 +21,7 @@ from app.tables.table import LINE, SURPLUS, NoHeaderError, Table, read_table
 from app.tables.text import Text
 from schemas.problem import RefusedError
 
-LEVEL = re.compile(r"[$€£]?\d[\d.,' ]*(?:e[+-]?\d+)?%?|atm", re.IGNORECASE)
+LEVEL = re.compile(r"[$€£]?\d[\d.,'\s]*(?:e[+-]?\d+)?%?|atm", re.IGNORECASE)
 RELATIVE = re.compile(r"moneyness|%|percent|pct|k ?/ ?s\b|(?:/|over|of)[ _]?spot", re.IGNORECASE)
 UNREAD_AXES = re.compile(r"delta|log|forward|fwd|k ?/ ?f\b", re.IGNORECASE)
 FIRST_WORD = re.compile(r"[^\W\d_]+")
@@ -35,15 +36,20 @@ def _is_time(label: str) -> bool:
     return False
 
 
+def _is_label(cell: str) -> bool:
+    return bool(LEVEL.fullmatch(cell.strip())) or _is_time(cell.strip())
+
+
 def _labels(record: Sequence[str]) -> int:
-    """How many strikes or maturities follow its first cell, if nothing else does."""
-    labels = [cell.strip() for cell in record[1:] if cell.strip()]
-    return len(labels) if all(LEVEL.fullmatch(label) or _is_time(label) for label in labels) else 0
+    """How many strikes or maturities follow its first cell, if they outnumber all else and no field is named."""
+    cells = [cell for cell in record[1:] if cell.strip()]
+    others = [cell for cell in cells if not _is_label(cell)]
+    return 0 if 2 * len(others) >= len(cells) or header_score(others) else len(cells) - len(others)
 
 
 def _has_strikes_down(grid: Table) -> bool:
     """By dates, tenors or percentages along one side; else by the corner's first word; else the larger are strikes."""
-    down, across = without_missing(grid.sample(0)).drop_nulls().to_list(), [name for name in grid.header[1:] if name]
+    down, across = without_missing(grid.sample(0)).drop_nulls().to_list(), list(filter(_is_label, grid.header[1:]))
     for is_it, is_of_strikes in ((_is_time, False), (lambda label: label.endswith("%"), True)):
         if any(map(is_it, down)) != any(map(is_it, across)):
             return any(map(is_it, down)) == is_of_strikes
@@ -78,18 +84,20 @@ def _as_quotes(grid: Table, given: Given, reading: Reading) -> Table:
     if UNREAD_AXES.search(grid.header[0]):
         raise RefusedError("body", "a grid's strikes should be levels, or percentages of the spot")
     has_strikes_down = _has_strikes_down(grid)
-    strike, maturity = ("0", "1") if has_strikes_down else ("1", "0")
-    labels = {str(position): name for position, name in enumerate(grid.header) if position and name}
+    strike, maturity = ("0", "across") if has_strikes_down else ("across", "0")
+    labels = {str(position): name for position, name in enumerate(grid.header) if position and _is_label(name)}
     quotes = grid.emptied(["strike", "maturity", "volatility"])
     for block in grid.frames():
-        cells = block.unpivot(list(labels), index=[LINE, SURPLUS, "0"], variable_name="1", value_name="2")
-        cells = cells.filter(without_missing(cells["2"].str.strip_chars()).is_not_null())
-        cells = cells.with_columns(pl.col("1").replace(labels)).sort(LINE, maintain_order=True)
-        quotes.add(cells.select(LINE, SURPLUS, pl.col(strike).alias("0"), pl.col(maturity).alias("1"), "2"))
+        cells = block.unpivot(list(labels), index=[LINE, SURPLUS, "0"], variable_name="across")
+        cells = cells.filter(without_missing(cells["value"].str.strip_chars()).is_not_null())
+        cells = cells.with_columns(pl.col("across").replace(labels)).sort(LINE, maintain_order=True)
+        quotes.add(cells.select(LINE, SURPLUS, **{"0": strike, "1": maturity, "2": "value"}))
     if not quotes.rows:
         raise RefusedError("body", "is a grid with no volatilities in it")
     is_relative = bool(RELATIVE.search(grid.header[0])) or quotes.distinct(0).str.ends_with("%").any()
     strikes = f"strikes{' relative to the spot' * is_relative} {'down' if has_strikes_down else 'across'}"
+    if unused := [k for k, name in enumerate(grid.header) if k and name and str(k) not in labels]:
+        quotes.warnings.append(f"columns that are no strike or maturity were not used: {quoted(grid, unused)}")
     quotes.warnings.append(f"the table was read as a grid of implied volatilities, with {strikes}")
     return _with_strikes(quotes, given, reading) if is_relative else quotes
 

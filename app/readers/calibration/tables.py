@@ -10,8 +10,8 @@ from app.readers.calibration.parameters import values_by_name
 from app.readers.calibration.premiums import INDEX, VOLATILITY, in_strike_units, with_premiums
 from app.readers.calibration.rows import LEFT_OUT, ReadQuotes, check_some_are_left
 from app.readers.columns import ColumnLayout
-from app.readers.fields import QUOTES, key_of, keys_of
-from app.readers.naming import quoted
+from app.readers.fields import INDEX_NAMES, QUOTES, ROOT_NAMES, key_of, keys_of, path_of
+from app.readers.naming import listed, position_of, quoted
 from app.readers.needs import Needs
 from app.readers.option_tables import OptionTable
 from app.readers.parameters import Given
@@ -21,12 +21,11 @@ from app.tables.table import Table
 from schemas.base import shortened
 from schemas.limits import MAX_NAME_LENGTH
 from schemas.problem import MAX_ERRORS, Fault, RefusedError
-from workers.batches.frames import FAULT, QUOTE, UNDERLYING, with_nulls
+from workers.batches.frames import FAULT, QUOTE, ROW, UNDERLYING, with_nulls
 
-ROOT_NAMES = "root root_symbol option_root trading_class"
-INDEX_NAMES = "estimated_delivery_price index_price"
+SIDE_NAMES = [f"{s}_iv iv_{s} {s}_vol vol_{s} {s}_volatility {s}_implied_volatility" for s in ("bid", "ask")]
 NUMBERS = ("model.spot", "model.rate", "model.dividend_yield", VOLATILITY, "option.strike", "option.maturity", *QUOTES)
-WORDS = ("option.maturity=", "option.right=", "option.exercise=", "valuation_date=", "day_count=")
+WORDS = ("option.type=", "option.maturity=", "option.right=", "option.exercise=", "valuation_date=", "day_count=")
 FAULTS = pl.List(pl.Struct({"field": pl.String, "message": pl.String}))
 
 
@@ -45,10 +44,21 @@ class _QuoteNeeds(Needs):
         return super()._fault(path, no_quotes if path == QUOTE else lack)
 
 
+def _volatility_sides(table: Table, reading: Reading) -> list[str]:
+    """The names of its columns of bid and ask volatilities, if it has no other quotes."""
+    found = [name for side in SIDE_NAMES for name in table.header if key_of(name)[0] in keys_of(side)]
+    has_others = any(path_of(name) in (VOLATILITY, *QUOTES) for name in (*table.header, *reading.columns))
+    return found if len(found) == len(SIDE_NAMES) and not has_others else []
+
+
 class QuoteTable(OptionTable):
     """Its cells, symbols, parameters and titles are read as a batch's are."""
 
     def __init__(self, table: Table, given: Given, reading: Reading) -> None:
+        self._volatility_sides = _volatility_sides(table, reading)
+        if self._volatility_sides:
+            named = reading.columns | {"volatility": self._volatility_sides[0]}
+            reading = reading.model_copy(update={"columns": named})
         super().__init__(table, given, reading)
         self._may_have_shares = False  # they keep their type, for which they are set aside
 
@@ -61,6 +71,8 @@ class QuoteTable(OptionTable):
 
     def _requests(self, cells: pl.DataFrame) -> pl.DataFrame:
         block = super()._requests(cells)
+        if self._volatility_sides:
+            block = self._with_mid_volatility(block, cells)
         roots = [block[ROOT]] if ROOT in block else []
         roots += [
             without_missing(cells[str(position)].str.strip_chars()).str.to_uppercase()
@@ -75,8 +87,14 @@ class QuoteTable(OptionTable):
             ).alias(INDEX),
         )
 
+    def _with_mid_volatility(self, block: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+        """The bid's was read as the volatility, and the ask's is read in the same way."""
+        position = position_of(self.table, self._volatility_sides[1], VOLATILITY)
+        asks = self._cells.columns[VOLATILITY].read(cells[str(position)]).get(VOLATILITY)
+        return with_nulls(block, VOLATILITY).with_columns((pl.col(VOLATILITY) + pl.lit(asks, pl.Float64)) / 2)
+
     def _named(self, names: str) -> int | None:
-        keys = keys_of(names)
+        keys = keys_of(names) - listed(self.reading.ignore)
         return next((k for k, name in enumerate(self.table.header) if key_of(name)[0] in keys), None)
 
     def _percent_faults(self) -> list[Fault]:
@@ -104,6 +122,10 @@ class QuoteTable(OptionTable):
         """`symbol` picks one of several underlyings. Raises `RefusedError` for what spoils the whole table."""
         rows, given = only_vanillas(self._rows()), values_by_name(self.given, self.reading)
         warnings = [*self.warnings, *self._cells.warnings, *self._expiries.warnings]
+        warnings += ["each volatility is the middle of the bid's and the ask's"] * bool(self._volatility_sides)
+        if (unread := rows.drop_nulls(LEFT_OUT)).height:
+            row, reason = unread.select(ROW, LEFT_OUT).row(0)
+            warnings.append(f"{unread.height:,} rows were unreadable or no vanillas, such as row {row}: {reason}")
         rows = with_premiums(rows, self.table, self.layout, warnings)
         rows = of_one_underlying(rows, symbol, warnings)
         check_some_are_left(rows)

@@ -13,7 +13,7 @@ local bytes = JOB_OVERHEAD + #(result or ARGV[2])
 if lacks_room(bytes) then return reply({over_quota = true}) end
 
 local id = args.id
-if args.kind == 'batch' then
+if args.kind == 'batch' or args.kind == 'calibration' then
   if not exists(batch_key(id)) then return redis.error_reply('ERR the upload has gone') end
   persist(args.owner, batch_key(id))
 end
