@@ -13,26 +13,9 @@ from tests.files import black_scholes
 from tests.services import Service, events_of, workers_held
 
 EXAMPLE = Path(__file__).parents[3] / "examples/market/chain.csv"
-COLUMNS = [
-    "row",
-    "label",
-    "maturity",
-    "expiry",
-    "right",
-    "strike",
-    "exercise",
-    "bid",
-    "ask",
-    "bid_volatility",
-    "ask_volatility",
-    "quote_volatility",
-    "model_volatility",
-    "model_price",
-    "model_error",
-    "inside",
-    "used",
-    "left_out",
-]
+VOLATILITIES = [f"{side}_volatility" for side in ("bid", "ask", "quote", "model")]
+COLUMNS = ["row", "label", "maturity", "expiry", "right", "strike", "exercise", "bid", "ask", *VOLATILITIES]
+COLUMNS += ["model_price", "model_error", "inside", "used", "left_out"]
 
 
 def flat_chain(strikes=range(80, 125, 5), label="q"):
