@@ -73,7 +73,8 @@ def of_one_underlying(rows: pl.DataFrame, symbol: str | None, warnings: list[str
     if wanted:
         return set_aside(rows, pl.col(UNDERLYING).ne_missing(wanted), "is on another underlying")
     if len(found) > 1:
-        raise RefusedError(PICK, f"the table has quotes on {some_of(names)}; pick one, as with {PICK}={names[0]}")
+        remedy = f"pick one, as with {PICK}={names[0]}; or, if these are no underlyings, name their column in ignore"
+        raise RefusedError(PICK, f"the table has quotes on {some_of(names)}; {remedy}")
     return rows
 
 

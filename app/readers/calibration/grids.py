@@ -24,6 +24,7 @@ from schemas.problem import RefusedError
 LEVEL = re.compile(r"[$€£]?\d[\d.,'\s]*(?:e[+-]?\d+)?%?|atm", re.IGNORECASE)
 RELATIVE = re.compile(r"moneyness|%|percent|pct|k ?/ ?s\b|(?:/|over|of)[ _]?spot", re.IGNORECASE)
 UNREAD_AXES = re.compile(r"delta|log|forward|fwd|k ?/ ?f\b", re.IGNORECASE)
+UNIT = re.compile(r"days?\b|dte|weeks?\b|months?\b", re.IGNORECASE)  # of the maturities, in the top left cell
 FIRST_WORD = re.compile(r"[^\W\d_]+")
 FEWEST_NAMES = 2  # that are known, in the header of a table of quotes
 LARGEST_RATIO = 5.0  # of a strike to the spot; a moneyness above it is a percentage
@@ -54,7 +55,10 @@ def _has_strikes_down(grid: Table) -> bool:
         if any(map(is_it, down)) != any(map(is_it, across)):
             return any(map(is_it, down)) == is_of_strikes
     word = next(iter(FIRST_WORD.findall(grid.header[0])), "")
-    if (path := "option.strike" if RELATIVE.match(word) else path_of(word)) in ("option.strike", "option.maturity"):
+    if (path := "option.strike" if RELATIVE.match(word) else path_of("tenor" if UNIT.match(word) else word)) in (
+        "option.strike",
+        "option.maturity",
+    ):
         return path == "option.strike"
     rows, columns = (
         numbers_of(pl.Series(side, dtype=pl.String), ".").drop_nulls().to_list() for side in (down, across)
@@ -86,16 +90,20 @@ def _as_quotes(grid: Table, given: Given, reading: Reading) -> Table:
     has_strikes_down = _has_strikes_down(grid)
     strike, maturity = ("0", "across") if has_strikes_down else ("across", "0")
     labels = {str(position): name for position, name in enumerate(grid.header) if position and _is_label(name)}
-    quotes = grid.emptied(["strike", "maturity", "volatility"])
+    quotes, unit = grid.emptied(["strike", "maturity", "volatility"]), UNIT.search(grid.header[0])
     for block in grid.frames():
         cells = block.unpivot(list(labels), index=[LINE, SURPLUS, "0"], variable_name="across")
         cells = cells.filter(without_missing(cells["value"].str.strip_chars()).is_not_null())
         cells = cells.with_columns(pl.col("across").replace(labels)).sort(LINE, maintain_order=True)
+        if unit:  # whole numbers become tenors
+            cells = cells.with_columns(pl.col(maturity).str.replace(r"^\s*(\d+)\s*$", f"${{1}}{unit[0][0]}"))
         quotes.add(cells.select(LINE, SURPLUS, **{"0": strike, "1": maturity, "2": "value"}))
     if not quotes.rows:
         raise RefusedError("body", "is a grid with no volatilities in it")
     is_relative = bool(RELATIVE.search(grid.header[0])) or quotes.distinct(0).str.ends_with("%").any()
     strikes = f"strikes{' relative to the spot' * is_relative} {'down' if has_strikes_down else 'across'}"
+    if not unit and quotes.distinct(1).str.contains(r"^\d+$").all():
+        quotes.warnings.append("the maturities were read as years, since the top left cell names no days or months")
     if unused := [k for k, name in enumerate(grid.header) if k and name and str(k) not in labels]:
         quotes.warnings.append(f"columns that are no strike or maturity were not used: {quoted(grid, unused)}")
     quotes.warnings.append(f"the table was read as a grid of implied volatilities, with {strikes}")

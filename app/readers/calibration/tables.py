@@ -15,15 +15,16 @@ from app.readers.naming import listed, position_of, quoted
 from app.readers.needs import Needs
 from app.readers.option_tables import OptionTable
 from app.readers.parameters import Given
+from app.readers.symbols import TICKER
 from app.tables.numbers import numbers_of, without_missing
 from app.tables.reading import Reading
 from app.tables.table import Table
 from schemas.base import shortened
-from schemas.limits import MAX_NAME_LENGTH
 from schemas.problem import MAX_ERRORS, Fault, RefusedError
 from workers.batches.frames import FAULT, QUOTE, ROW, UNDERLYING, with_nulls
 
 SIDE_NAMES = [f"{s}_iv iv_{s} {s}_vol vol_{s} {s}_volatility {s}_implied_volatility" for s in ("bid", "ask")]
+ROOT_IN_LABEL = r"^([A-Z]+\d?) +\d{6}[CP]\d+$"  # OptionMetrics leaves the noughts off a strike: SPXW 200117C3000000
 NUMBERS = ("model.spot", "model.rate", "model.dividend_yield", VOLATILITY, "option.strike", "option.maturity", *QUOTES)
 WORDS = ("option.type=", "option.maturity=", "option.right=", "option.exercise=", "valuation_date=", "day_count=")
 FAULTS = pl.List(pl.Struct({"field": pl.String, "message": pl.String}))
@@ -74,14 +75,14 @@ class QuoteTable(OptionTable):
         if self._volatility_sides:
             block = self._with_mid_volatility(block, cells)
         roots = [block[ROOT]] if ROOT in block else []
-        roots += [
-            without_missing(cells[str(position)].str.strip_chars()).str.to_uppercase()
-            for position in (self._named(ROOT_NAMES), self.layout.underlying, self.layout.ticker)
-            if position is not None
-        ]
+        roots.append(cells.with_columns(label=self._label())["label"].str.extract(ROOT_IN_LABEL))
+        for position in (self._named(ROOT_NAMES), self.layout.underlying, self.layout.ticker):
+            if position is not None:  # a ticker's column may hold each contract's own name, which is no root
+                texts = without_missing(cells[str(position)].str.strip_chars()).str.to_uppercase()
+                roots.append(texts.set(~texts.str.contains(TICKER).fill_null(False), None))
         index = self._named(INDEX_NAMES) if self.source.has_forwards else None
         return block.with_columns(
-            pl.coalesce(*roots, UNDERLYING).str.head(MAX_NAME_LENGTH).alias(ROOT),
+            pl.coalesce(*roots, UNDERLYING).alias(ROOT),
             pl.lit(
                 None if index is None else numbers_of(cells[str(index)], self.table.dialect.decimal), pl.Float64
             ).alias(INDEX),

@@ -115,6 +115,13 @@ def test_one_of_several_underlyings_is_picked():
     assert (chain.terms.spot, chain.terms.is_future, chain.left_out) == (51, True, {0: "is on another underlying"})
 
 
+def test_roots_come_from_their_column_and_never_from_a_contracts_own_name():
+    table = "symbol,root,underlying,right,strike,T,price\nc #1,SPX,^SPX,c,1,1,5\nc #2,SPXW,^SPX,c,2,1,5\n"
+    assert list(read(table).left_out) == [1] and not read(table, ignore="root,underlying").left_out
+    vendors = "symbol,ticker,right,strike,T,price\nSPX 280229C1000,SPX,c,1,1,5\nSPXW 280229C1000,SPX,c,1,1,5\n"
+    assert list(read(vendors).left_out) == [1]
+
+
 def test_rows_stamped_moments_apart_are_one_chain_and_days_apart_are_not():
     table = "as_of,spot,rate,right,strike,expiry,price\n" + "".join(
         f"2027-03-0{day}T15:00:0{k}Z,{100 + k / 100},{rate},call,100,{expiry},5\n"
@@ -170,12 +177,13 @@ def test_a_table_is_told_all_that_it_lacks():
         "Spot: 200\n;6M;1Y\n90 %;25 %;24 %\nATM;20 %;-\n",
         "Spot,200\nMoneyness,0.5,1\n0.9,0.25,0.24\n1,0.2,\n",
         "Spot: 200\nTenor \\ % of spot,90,100\n6M,0.25,0.2\n1Y,0.24,\n",
+        "Months,180,200\n6,0.25,0.2\n12,0.24,\n",
         ",180,200\n0.5,0.25,0.2\n1,0.24,\n",
         workbook(surface=[["Expiry", 180, 200], ["6M", 0.25, 0.2], ["2028-02-29", 0.24]]),
         {"times": [0.5, "2028-02-29"], "strikes": [180, 200], "volatilities": [[0.25, 0.2], [0.24, None]]},
         {"spot": 200, "times": [0.5, 1], "strike_over_spot": [0.9, 1], "volatilities": [[0.25, 0.2], [0.24, None]]},
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_grid_either_way_round(grid):
     quotes = read(grid, **TODAY).quotes
@@ -184,6 +192,11 @@ def test_a_grid_either_way_round(grid):
         (0.5, 200, 0.2),
         (1, 180, 0.24),
     ]
+
+
+def test_a_grid_in_days():
+    assert has(read("Strike / Days,73,365\n90,0.25,0.24\n"), years=[0.2, 1])
+    assert warns(read("Strike,30,60\n90,0.25,0.24\n"), "read as years")
 
 
 def test_a_grid_that_leaves_something_open():
