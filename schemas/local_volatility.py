@@ -72,6 +72,12 @@ class LocalVolatility(AssetModel):
     correlation: NumberOrMatrix[Correlation] | None = None
     """On several assets: one number or a positive semi-definite matrix."""
 
+    def fitted_until(self) -> float:
+        """A table that does not say what was quoted was fitted as far as its last slice."""
+        assets = zip(self.each("volatility"), self.each("quoted"), strict=True)
+        ends = [given.slices[-1].time for given, quoted in assets if isinstance(given, VolatilityTable) and not quoted]
+        return min([super().fitted_until(), *ends])
+
     @model_validator(mode="after")
     def _check_volatilities(self) -> Self:
         for given in self.each("volatility"):

@@ -4,10 +4,11 @@ from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
+from pydantic_core import to_json
 
 from schemas.base import NumberOrMatrix, PerAsset, shortened
 from schemas.calibration import Calibration
-from schemas.limits import MAX_NAME_LENGTH
+from schemas.limits import MAX_MARKET_BYTES, MAX_NAME_LENGTH
 from schemas.models import Correlation
 from schemas.problem import RefusedError, validate
 from schemas.request import DatedModel, DayCount, ModelField
@@ -84,9 +85,12 @@ def read_market(data: Any) -> MarketTerms:
     return validate(_ADAPTER, data)
 
 
-def market_document(data: Any) -> dict[str, Any]:
+def market_document(data: Any) -> bytes:
     """What is kept of a market, of a calibration's result, or of the job that holds one. The model stays as given."""
     if isinstance(data, dict) and "model" not in data and isinstance(data.get("result"), dict):
         data = data["result"]
     terms = read_market(data)
-    return {"model": data["model"], "valuation_date": terms.valuation_date, "day_count": terms.day_count}
+    document = to_json({"model": data["model"], "valuation_date": terms.valuation_date, "day_count": terms.day_count})
+    if len(document) > MAX_MARKET_BYTES:
+        raise RefusedError("model", f"is larger than {MAX_MARKET_BYTES / 2**20:g} MB, the most that a market holds")
+    return document

@@ -52,6 +52,14 @@ class Dynamics(Schema):
         """The fields that compound over an option's life."""
         return {field: self.each(field) for field in ("rate", "dividend_yield") if field in self.names}
 
+    def fitted_until(self) -> float:
+        """The last maturity that quotes vouch for, on every asset."""
+        return math.inf
+
+    def quoted_strikes(self) -> QuotedRange | None:
+        """Those that a model of one asset was fitted to."""
+        return None
+
     def check_growth(self, maturity: float) -> None:
         """Raises `FieldError`, with the field named from the top of the request, if a forward might overflow."""
         for field, rates in self.rates().items():
@@ -89,6 +97,14 @@ class AssetModel(Dynamics):
     def levels(self) -> list[float]:
         return self.each("spot")
 
+    def fitted_until(self) -> float:
+        if self.quoted is None:
+            return math.inf
+        return min((one.times[-1] for one in self.each("quoted") if one), default=math.inf)
+
+    def quoted_strikes(self) -> QuotedRange | None:
+        return self.each("quoted")[0] if self.quoted and self.assets == 1 else None
+
     @model_validator(mode="after")
     def _check_assets(self) -> Self:
         assets = self.assets
@@ -96,7 +112,7 @@ class AssetModel(Dynamics):
             raise FieldError(
                 "spot", f"{self.type} is a model of one asset; black_scholes, merton and local_volatility take several"
             )
-        for field in self.per_asset:
+        for field in (*self.per_asset, "quoted"):
             if isinstance(value := getattr(self, field), list) and len(value) != assets:
                 raise FieldError(field, f"has {len(value)} entries, but spot has {assets}; one number serves for all")
         if self.dividends and assets > 1:

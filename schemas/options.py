@@ -13,6 +13,7 @@ from schemas.times import Schedule, ScheduleOrContinuous, Time, check_schedule, 
 
 Aggregate = AnyCase[Literal["arithmetic", "geometric", "max", "min"]]
 MAX_GEOMETRIC_POWER = 10.0  # the sum of a geometric basket's weights' sizes
+LEVELS = ("strike", "lower", "upper")
 NO_GEOMETRIC_MEAN = "cannot be geometric under a model whose prices may be negative"
 
 
@@ -45,6 +46,13 @@ class OptionTerms(Schema):
     def dates_field(self) -> str:
         """The field to blame for too many dates."""
         return f"option.{next(iter(self.schedule_fields), 'type')}"
+
+    @property
+    def price_levels(self) -> dict[str, float]:
+        """Its strike and barriers, where they are levels of one asset's price."""
+        levels = {field: getattr(self, field) for field in LEVELS if field in self.names}
+        is_plain = self.weights_for(1) == [1.0]
+        return {field: level for field, level in levels.items() if level is not None and is_plain}
 
     @property
     def is_continuous(self) -> bool:

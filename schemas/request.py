@@ -5,6 +5,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from schemas.base import AnyCase, FieldError, Schema, by_type, type_name
 from schemas.calendar_order import in_calendar_order
@@ -87,6 +88,8 @@ class PriceRequest(DatedModel):
     valuation_date: str | None = None
     """What dates count from: a date, a timestamp or "now"."""
     day_count: DayCount = "act/365"
+    market_date: SkipJsonSchema[Label | None] = Field(default=None, exclude_if=lambda given: given is None)
+    """Set by the service: the valuation date of a market that was rolled to this request's."""
 
     @property
     def clock(self) -> Calendar | None:

@@ -20,10 +20,15 @@ from workers.batches.frames import POSITION_VALUE, packed, unpacked
 from workers.batches.positions import totals_of
 from workers.batches.time_slices import TimeSlice, work_on
 from workers.calibration.frames import calibrate_frame
+from workers.markets.given import first_from, with_default_market, with_defaults
+from workers.markets.references import Markets
 from workers.pricers.choice import plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
 from workers.settings import Settings
+
+Documents = Mapping[str, bytes]
+NONE_GIVEN: Documents = {}
 
 
 class _Showing(Control):
@@ -44,11 +49,16 @@ class _Stoppable(Control):
             raise KeyboardInterrupt
 
 
-def price(body: bytes, settings: Settings, threads: int, show: Show) -> Result:
-    return drive(plan(read_request(read_json(body))), _Showing(threads, settings.job_memory, show))
+def markets_of(given: Documents) -> Markets:
+    return Markets(first_from(given), "--market FILE or --market NAME=FILE gives one")
 
 
-def _time_slices(requests: list[bytes], threads: int, memory: int) -> Iterator[tuple[int, TimeSlice]]:
+def price(body: bytes, settings: Settings, threads: int, show: Show, given: Documents = NONE_GIVEN) -> Result:
+    request = markets_of(given).resolved(with_default_market(read_json(body), given))
+    return drive(plan(read_request(request)), _Showing(threads, settings.job_memory, show))
+
+
+def _time_slices(requests: list[bytes], markets: Markets, threads: int, memory: int) -> Iterator[tuple[int, TimeSlice]]:
     """Each with its block, as it finishes."""
     control = _Stoppable(1, memory)
     waiting: deque[tuple[int, list[int] | None]] = deque((block, None) for block in range(len(requests)))
@@ -58,7 +68,8 @@ def _time_slices(requests: list[bytes], threads: int, memory: int) -> Iterator[t
             while waiting or running:
                 while waiting and len(running) < threads:
                     block, rows = waiting.popleft()
-                    running[pool.submit(work_on, unpacked(requests[block]), rows, control, MAX_SECONDS)] = block
+                    work = unpacked(requests[block]), rows, control, MAX_SECONDS, markets
+                    running[pool.submit(work_on, *work)] = block
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     block, piece = running.pop(future), future.result()
                     waiting.extendleft((block, rows) for rows in reversed(piece.shares))
@@ -67,11 +78,19 @@ def _time_slices(requests: list[bytes], threads: int, memory: int) -> Iterator[t
             control.is_stopped = True
 
 
-def batch(file: IO[bytes], parameters: Mapping[str, str], settings: Settings, threads: int, show: Show) -> PricedBatch:
-    outline, cells, requests, warnings = read_batch(file, parameters)
+def batch(
+    file: IO[bytes],
+    parameters: Mapping[str, str],
+    settings: Settings,
+    threads: int,
+    show: Show,
+    given: Documents = NONE_GIVEN,
+) -> PricedBatch:
+    markets = markets_of(given)
+    outline, cells, requests, warnings = read_batch(file, with_defaults(parameters, given), markets)
     pieces: list[list[bytes]] = [[] for _ in cells]
     done = failed = 0
-    for block, piece in _time_slices(requests, threads, settings.job_memory):
+    for block, piece in _time_slices(requests, markets, threads, settings.job_memory):
         pieces[block].append(packed(piece.results))
         done, failed = done + piece.results.height, failed + piece.results["price"].null_count()
         show(done / sum(outline.blocks), None)

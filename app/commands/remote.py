@@ -8,11 +8,15 @@ from typing import IO, Any
 
 import httpx
 from pydantic import ValidationError
+from pydantic_core import to_json
 
 from app.commands.display import Download, FittedChain, PricedBatch, Show
 from schemas.calibration import Calibration
+from schemas.documents import read_json
 from schemas.problem import Problem, RefusedError
 from schemas.result import ENDED, Job, Result
+from workers.markets.given import PARAMETER, first_from, with_default_market
+from workers.markets.references import Markets, named_by
 
 KEY_VARIABLE = "STRIKEGRID_API_KEY"
 POLL_SECONDS = 0.5
@@ -63,18 +67,24 @@ def follow(client: httpx.Client, accepted: httpx.Response, show: Show) -> Job:
     return job
 
 
-def price(url: str, body: bytes, show: Show) -> Result:
+def price(url: str, body: bytes, show: Show, given: Mapping[str, bytes]) -> Result:
+    """A market that is given goes in the request itself, so that nothing on the server is replaced."""
+    request, fetch = with_default_market(read_json(body), given) if given else None, first_from(given)
+    if any(map(fetch, named_by([request]))):
+        body = to_json(Markets(fetch, "give it too as --market NAME=FILE").resolved(request))
     with connected(url) as client:
         return Result.model_validate(follow(client, client.post("/v1/jobs", content=body), show).result)
 
 
 def _done(
-    url: str, route: str, file: IO[bytes], parameters: Mapping[str, str], show: Show
+    url: str, route: str, file: IO[bytes], parameters: Mapping[str, str], show: Show, given: Mapping[str, bytes]
 ) -> tuple[dict[str, Any], Download]:
-    """The result of a job on a file, and the way to its rows."""
+    """The result of a job on a file and the markets given with it, and the way to its rows."""
     file.seek(0)
+    markets = {f"{PARAMETER}.{name}" if name else PARAMETER: document for name, document in given.items()}
+    body: dict[str, Any] = {"files": {"file": ("batch", file), **markets}} if given else {"content": file}
     with connected(url) as client:
-        job = follow(client, client.post(route, content=file, params=parameters), show)
+        job = follow(client, client.post(route, params=parameters, **body), show)
 
     def download(format: str) -> Iterator[bytes]:
         path = f"/v1/jobs/{job.id}/results?format={format}"
@@ -84,11 +94,13 @@ def _done(
     return job.result or {}, download
 
 
-def batch(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) -> PricedBatch:
-    summary, download = _done(url, "/v1/batches", file, parameters, show)
+def batch(
+    url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show, given: Mapping[str, bytes]
+) -> PricedBatch:
+    summary, download = _done(url, "/v1/batches", file, parameters, show, given)
     return PricedBatch(summary["rows"], summary["failed"], summary["warnings"], download, summary.get("totals"))
 
 
 def calibration(url: str, file: IO[bytes], parameters: Mapping[str, str], show: Show) -> FittedChain:
-    result, download = _done(url, "/v1/calibrations", file, parameters, show)
+    result, download = _done(url, "/v1/calibrations", file, parameters, show, {})
     return FittedChain(Calibration.model_validate(result), download)

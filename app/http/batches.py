@@ -1,6 +1,7 @@
 """Routes that take a file: a batch of requests, or a price history."""
 
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from http import HTTPStatus
 from typing import Annotated, Literal
 
@@ -50,7 +51,7 @@ async def submit_file(
 ) -> str:
     """The id of a job on the request's one file, which `spool` reads in a helper process."""
     async with upload_of(http, MAX_BATCH_BYTES) as upload:
-        if len(upload.names) > 1:
+        if len(upload.names) > 1 and kind != "batch":  # which may bring its markets
             raise RefusedError("file", f"a {kind} is one file")
         async with lengthy_turn(http):
             batch = await in_helper(http, spool, upload)
@@ -74,9 +75,11 @@ async def submit(http: Request, wait: Wait = 0, idempotency_key: IdempotencyKey 
     """Price a file: JSON, JSON Lines, CSV, TSV, xlsx or Parquet, plain or in a gzip or zip.
 
     Any other parameter gives a column, such as `rate=0.04`, or its cells for one underlying, such as `spot.ACME=51.2`.
-    `column.FIELD=Header` says which column holds a field.
+    `column.FIELD=Header` says which column holds a field. `market` names a market, as a column or a parameter;
+    a form may also hold markets as files, in the fields `market` and `market.NAME`.
     """
-    return await new_job_reply(http, await submit_file(http, "batch", QUICK, spool_batch, idempotency_key), wait)
+    spool = partial(spool_batch, store=front_of(http).settings.redis_url.get_secret_value(), owner=owner_of(http))
+    return await new_job_reply(http, await submit_file(http, "batch", QUICK, spool, idempotency_key), wait)
 
 
 async def _rows(http: Request, batch: StoredBatch, results: Results, format: str) -> AsyncIterator[bytes]:

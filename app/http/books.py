@@ -14,13 +14,14 @@ from app.http.downloads import DOWNLOAD, Format, download
 from app.http.histories import HistoryReader, history_events, history_table
 from app.http.inputs import Wait, front_of, owner_of, patience_of
 from app.http.job_events import EventPosition
+from app.http.market_reading import Documents, markets_for, on_markets
 from app.http.offloading import by_size, offloading_of, validated
 from app.http.replies import json_reply
-from schemas.books import Book, BookSummary, Holdings, Quotes, QuotesTaken, read_holdings, read_quotes
+from schemas.books import Book, BookSummary, Holdings, Quotes, QuotesTaken, read_quotes
 from schemas.documents import read_json
 from schemas.examples import HOLDINGS, QUOTES
 from schemas.limits import MAX_NAME_LENGTH
-from workers.jobs.book_inputs import NewBook, bars_of, new_book
+from workers.jobs.book_inputs import NewBook, bars_of, holdings_on, new_book, requests_in
 from workers.jobs.book_records import Record, book_of, size_of
 from workers.jobs.books import Books
 
@@ -37,8 +38,9 @@ def _books(http: Request) -> Books:
     return Books(front_of(http), owner_of(http))
 
 
-def _read_book(body: bytes, owner: str, most_seconds: float) -> NewBook:
-    holdings = read_holdings(document := read_json(body))
+def _read_book(body: bytes, documents: Documents, owner: str, most_seconds: float) -> NewBook:
+    document = read_json(body)
+    holdings = holdings_on(markets_for(requests_in(document), documents), document)
     return new_book(holdings, document["positions"], owner, most_seconds)
 
 
@@ -61,7 +63,7 @@ async def put_book(http: Request, name: Name, wait: Wait = FIRST_VALUE_SECONDS) 
     """Store a book, in place of any of that name. Its history goes on; its positions start afresh."""
     books = _books(http)
     async with body_of(http) as body:
-        await books.put(name, await validated(http, _read_book, body, books.owner, books.front.settings.max_seconds))
+        await books.put(name, await on_markets(http, _read_book, body, books.owner, books.front.settings.max_seconds))
     return await read_book(http, name, wait)
 
 

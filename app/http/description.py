@@ -10,10 +10,13 @@ from pydantic.json_schema import models_json_schema
 
 from app.http.access import is_open
 from app.http.replies import PROBLEM_TYPE
+from schemas.markets import MarketReference
 from schemas.problem import Problem
+from schemas.request import PriceRequest
 
 REFERENCE = "#/components/schemas/{model}"
-_described: list[type[BaseModel]] = [Problem]
+_described: list[type[BaseModel]] = [Problem, MarketReference]
+_MARKET = {"$ref": REFERENCE.format(model=MarketReference.__name__)}
 
 
 def reference(schema: type[BaseModel]) -> dict[str, str]:
@@ -42,12 +45,19 @@ def _describe_access(document: dict[str, Any], *, needs_key: bool) -> None:
             operation |= {"security": [{"key": []}]} if needs_key else {}
 
 
+def _describe_markets(schemas: dict[str, Any]) -> None:
+    """A market is put in its place before a request is validated, so no request's own schema knows of it."""
+    for request in (schema for schema in _described if issubclass(schema, PriceRequest)):
+        schemas[request.__name__]["properties"]["model"]["oneOf"].append(_MARKET)
+
+
 def describe(app: FastAPI, *, needs_key: bool) -> dict[str, Any]:
     if app.openapi_schema is None:
         document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
         _, found = models_json_schema([(schema, "validation") for schema in _described], ref_template=REFERENCE)
         components = document.setdefault("components", {})
         components["schemas"] = found["$defs"] | components.get("schemas", {})
+        _describe_markets(components["schemas"])
         _describe_access(document, needs_key=needs_key)
         app.openapi_schema = document
     return app.openapi_schema

@@ -1,6 +1,5 @@
 """The route that turns quoted prices into volatilities."""
 
-import json
 from http import HTTPStatus
 from typing import Any
 
@@ -10,6 +9,7 @@ from pydantic_core import to_json
 from app.http.bodies import body_of
 from app.http.description import json_body, problems, reference
 from app.http.inputs import Wait, front_of, owner_of, patience_of
+from app.http.market_reading import Documents, markets_for, on_markets
 from app.http.offloading import ON_A_THREAD, by_size, on_thread, validated
 from app.http.prices import DEFAULT_WAIT
 from app.http.replies import job_reply, json_reply, problem_reply
@@ -20,7 +20,7 @@ from schemas.result import Job
 from workers.implied_volatility.chain import Entry, read_entry, seconds_of, solve_chain
 from workers.implied_volatility.inversion import Inversion
 from workers.jobs.front import Submission
-from workers.jobs.implied_volatility import KIND
+from workers.jobs.implied_volatility import KIND, payload_of
 from workers.jobs.queues import LONG, queue_for
 from workers.jobs.records import Snapshot
 from workers.pricers.control import Control
@@ -45,22 +45,23 @@ WAITING = {"model": Job, "description": "Not done within `wait`. A chain's job h
 router = APIRouter(prefix="/v1", tags=["implied volatility"], responses=problems(413, 422, 503))
 
 
-def _answer_or_submission(body: bytes, owner: str, budget: float) -> Any:
+def _answer_or_submission(body: bytes, documents: Documents, owner: str, budget: float) -> Any:
     """Quotes of small, bounded cost are solved here."""
     document, queue, label = read_json(body), LONG, None
     is_chain = isinstance(document, list)
     if is_chain:
         check_chain(document)
+    markets = markets_for(document if is_chain else [document], documents)
     if not is_chain or len(document) <= MOST_QUOTES_READ:
-        single = None if is_chain else Inversion(read_quote(document))
-        entries: list[Entry] = [single] if single else [read_entry(quote) for quote in document]
+        single = None if is_chain else Inversion(read_quote(markets.resolved_quote(document)))
+        entries: list[Entry] = [single] if single else [read_entry(quote, markets) for quote in document]
         seconds = seconds_of(entries)
         if seconds < IN_PLACE_SECONDS and all(
             isinstance(one, RefusedQuote) or one.chosen.is_bounded for one in entries
         ):
             return single.solve(Control(), budget) if single else solve_chain(entries, Control(), budget)
         queue, label = queue_for(seconds), single.quote.label if single else None
-    return Submission(kind=KIND, payload=json.dumps(document), owner=owner, queue=queue, label=label)
+    return Submission(kind=KIND, payload=payload_of(document, documents), owner=owner, queue=queue, label=label)
 
 
 def _answer_json(done: Snapshot) -> bytes:
@@ -81,7 +82,9 @@ async def implied_volatility(http: Request, wait: Wait = DEFAULT_WAIT) -> Respon
     async with body_of(http) as body:
         # Even the smallest is solved on a thread, since it may take tens of milliseconds.
         place = on_thread if len(body) < ON_A_THREAD else validated
-        found = await place(http, _answer_or_submission, body, owner_of(http), front.settings.max_seconds)
+        found = await on_markets(
+            http, _answer_or_submission, body, owner_of(http), front.settings.max_seconds, place=place
+        )
     if not isinstance(found, Submission):
         return json_reply(found)
     with patience_of(http, wait) as patience:

@@ -7,12 +7,12 @@ from fastapi import APIRouter, Path, Request, Response
 
 from app.http.bodies import body_of
 from app.http.description import json_body, problems, reference
-from app.http.inputs import front_of, owner_of
+from app.http.market_reading import markets_of
 from app.http.offloading import validated
 from app.http.replies import json_reply
 from schemas.documents import read_json
 from schemas.markets import MarketName, MarketSummary, MarketTerms, StoredMarket
-from workers.jobs.markets import MarketStore, NewMarket, new_market
+from workers.jobs.markets import NewMarket, new_market
 
 Name = Annotated[MarketName, Path(openapi_examples={"a market": {"value": "ACME"}})]
 EXAMPLE = {
@@ -21,10 +21,6 @@ EXAMPLE = {
 }
 
 router = APIRouter(prefix="/v1/markets", tags=["markets"], responses=problems(404, 422, 503))
-
-
-def markets_of(http: Request) -> MarketStore:
-    return MarketStore(front_of(http), owner_of(http))
 
 
 def _read_market(body: bytes, name: str) -> NewMarket:

@@ -9,7 +9,8 @@ from pydantic_core import to_json
 from app.http.bodies import body_of
 from app.http.description import json_body, problems, reference
 from app.http.inputs import IdempotencyKey, Wait, front_of, owner_of, patience_of
-from app.http.offloading import ON_A_THREAD, by_size, validated
+from app.http.market_reading import Documents, markets_for, on_markets
+from app.http.offloading import ON_A_THREAD, by_size
 from app.http.replies import job_reply, json_reply, new_job_reply, problem_reply
 from schemas.documents import read_json
 from schemas.examples import OPTIONS, example
@@ -19,6 +20,7 @@ from workers.jobs.front import Submission
 from workers.jobs.identity import cache_key, digest
 from workers.jobs.queues import queue_for
 from workers.jobs.records import result_for
+from workers.markets.references import names_market
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control
 from workers.pricers.driver import drive
@@ -34,8 +36,11 @@ _recent: dict[tuple[str, bytes], Submission] = {}  # by owner and body
 router = APIRouter(prefix="/v1", tags=["prices"], responses=problems(413, 422, 503))
 
 
-def _read_plan(body: bytes, most_seconds: float) -> Plan:
-    return plan(read_request(read_json(body)), most_seconds)
+def _read_plan(body: bytes, documents: Documents, most_seconds: float) -> tuple[Plan, bool]:
+    """And whether it names a market."""
+    if is_on_market := names_market(request := read_json(body)):
+        request = markets_for([request], documents).resolved(request)
+    return plan(read_request(request), most_seconds), is_on_market
 
 
 def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = b"") -> Submission:
@@ -53,8 +58,8 @@ def _submission(chosen: Plan, owner: str, key: str | None = None, body: bytes = 
     )
 
 
-def _read_submission(body: bytes, most_seconds: float, owner: str, key: str | None = None) -> Submission:
-    return _submission(_read_plan(body, most_seconds), owner, key, body)
+def _read_submission(body: bytes, documents: Documents, most_seconds: float, owner: str, key: str | None) -> Submission:
+    return _submission(_read_plan(body, documents, most_seconds)[0], owner, key, body)
 
 
 def _keep(submission: Submission, chosen: Plan, body: bytes) -> None:
@@ -72,15 +77,16 @@ def _result_json(stored: str | bytes, label: str | None, cached: bool) -> bytes:
 async def _priced_or_submission(http: Request, body: bytes) -> Response | Submission:
     front, owner = front_of(http), owner_of(http)
     if len(body) >= ON_A_THREAD:
-        return await validated(http, _read_submission, body, front.settings.max_seconds, owner)
-    chosen = await validated(http, _read_plan, body, front.settings.max_seconds)
+        return await on_markets(http, _read_submission, body, front.settings.max_seconds, owner, None)
+    chosen, is_on_market = await on_markets(http, _read_plan, body, front.settings.max_seconds)
     request = chosen.request
     if chosen.is_bounded and chosen.seconds_with_greeks < IN_PLACE_SECONDS and is_loaded(chosen.pricers[0].method):
         result = drive(chosen, Control())
         known = await front.remember(cache_key(request, owner), request, result)
         return json_reply(result_for(known, request.label, cached=True) if known else result)
     submission = _submission(chosen, owner)
-    _keep(submission, chosen, body)
+    if not is_on_market:  # which any front end may replace at any moment
+        _keep(submission, chosen, body)
     return submission
 
 
@@ -107,6 +113,6 @@ async def submit(http: Request, idempotency_key: IdempotencyKey = None) -> Respo
     """Start pricing a request, and return its job at once."""
     front, owner = front_of(http), owner_of(http)
     async with body_of(http) as body:
-        submission = await validated(http, _read_submission, body, front.settings.max_seconds, owner, idempotency_key)
+        submission = await on_markets(http, _read_submission, body, front.settings.max_seconds, owner, idempotency_key)
         job_id = await front.submit(submission)
     return await new_job_reply(http, job_id)

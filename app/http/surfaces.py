@@ -1,5 +1,6 @@
 """Routes about value surfaces."""
 
+import json
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Annotated, Any
@@ -9,7 +10,8 @@ from fastapi import APIRouter, Path, Request, Response
 from app.http.bodies import body_of, lengthy_turn
 from app.http.description import json_body, problems, reference
 from app.http.inputs import IdempotencyKey, Wait, front_of, owner_of
-from app.http.offloading import in_helper, validated
+from app.http.market_reading import Documents, markets_for, on_markets
+from app.http.offloading import in_helper
 from app.http.replies import json_reply, new_job_reply
 from app.http.surface_reading import NotDecodedError, StoredSurface, risk_run, values_json
 from schemas.documents import read_json
@@ -49,9 +51,10 @@ def _job_replies(job: type[SurfaceJob | RiskJob]) -> dict[int | str, dict[str, A
 
 
 async def _submit(
-    http: Request, kind: str, payload: str, wait: float, key: str | None, label: str | None = None
+    http: Request, kind: str, payload: str, wait: float, key: str | None, label: str | None = None, asked: str = ""
 ) -> Response:
-    fingerprint = key and digest(kind, payload)
+    """`asked` stands for the request under an idempotency key, if the payload may differ from one time to the next."""
+    fingerprint = key and digest(kind, asked or payload)
     submission = Submission(kind, payload, owner_of(http), label=label, idempotency_key=key, fingerprint=fingerprint)
     return await new_job_reply(http, await front_of(http).submit(submission), wait)
 
@@ -71,11 +74,13 @@ async def _ask(http: Request, surface_id: str, question: Callable[[StoredSurface
             return await in_helper(http, question, stored._replace(document=document), body)
 
 
-def _surface_job(body: bytes, most_seconds: float) -> tuple[str, str | None]:
-    """Its payload and label."""
-    request = read_surface_request(given := read_json(body))
+def _surface_job(body: bytes, documents: Documents, most_seconds: float) -> tuple[str, str | None, str]:
+    """Its payload, its label, and what was sent if that names a market."""
+    sent = read_json(body)
+    request = read_surface_request(given := markets_for([sent], documents).resolved(sent))
+    asked = "" if given is sent else json.dumps(sent, sort_keys=True)
     budget = plan_value_surface(request, most_seconds).request.max_seconds
-    return surface_payload(request.model_copy(update={"max_seconds": budget}), given), request.label
+    return surface_payload(request.model_copy(update={"max_seconds": budget}), given), request.label, asked
 
 
 @router.post(
@@ -86,8 +91,8 @@ def _surface_job(body: bytes, most_seconds: float) -> tuple[str, str | None]:
 async def fit_surface(http: Request, wait: Wait = 0, idempotency_key: IdempotencyKey = None) -> Response:
     """Fit an option's value at all times and states, and keep it. The job's result gives the surface's id."""
     async with body_of(http) as body:
-        payload, label = await validated(http, _surface_job, body, front_of(http).settings.max_seconds)
-    return await _submit(http, "surface", payload, wait, idempotency_key, label)
+        payload, label, asked = await on_markets(http, _surface_job, body, front_of(http).settings.max_seconds)
+    return await _submit(http, "surface", payload, wait, idempotency_key, label, asked)
 
 
 @router.delete("/{id}", status_code=HTTPStatus.NO_CONTENT, responses=problems(404))

@@ -59,7 +59,8 @@ async def _form(http: Request, limit: int, folder: Path) -> Upload:
             await run_in_threadpool(_copy, file.file, folder / str(number))
         fields = [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
         names = [(file.filename or "").removesuffix(".gz").rsplit(".", 1)[0] for file in files]
-        return Upload(folder, names, _parameters(http.query_params.multi_items() + fields))
+        places = [name for name, value in form.multi_items() if isinstance(value, UploadFile)]
+        return Upload(folder, names, _parameters(http.query_params.multi_items() + fields), places)
     finally:
         await form.close()
 

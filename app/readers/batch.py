@@ -6,11 +6,12 @@ from typing import IO, NamedTuple
 import polars as pl
 from pydantic import BaseModel
 
-from app.readers.fields import BESIDE
+from app.readers.fields import BESIDE, MARKET_PATH
 from app.readers.headers import table_under_header
 from app.readers.json_tables import json_table
+from app.readers.markets import check_given_markets
 from app.readers.option_tables import OptionTable
-from app.readers.parameters import Given, given_of
+from app.readers.parameters import Given, given_of, symbol_of
 from app.readers.requests import request_blocks
 from app.tables.archives import content_of
 from app.tables.documents import is_json, items_of
@@ -21,6 +22,7 @@ from schemas.limits import MAX_BATCH_BYTES
 from schemas.problem import RefusedError
 from schemas.request import GREEKS
 from workers.batches.frames import packed
+from workers.markets.references import NO_MARKETS, Markets
 
 
 class BatchOutline(BaseModel):
@@ -59,18 +61,26 @@ def _gathered(blocks: Iterable[tuple[pl.DataFrame, pl.DataFrame]], outline: Batc
     return batch
 
 
-def _requests(text: Text, given: Given, reading: Reading) -> Batch:
-    unusable = [*given.asking.model_dump(exclude_none=True), *given.by_underlying, *(set(given.texts) & set(BESIDE))]
+def _requests(text: Text, given: Given, reading: Reading, markets: Markets) -> Batch:
+    """Markets that are named after their underlyings say nothing new, since a request names its own."""
+    by_underlying = [
+        path
+        for path, texts in given.by_underlying.items()
+        if path != MARKET_PATH or any(symbol_of(name) != symbol for symbol, name in texts.items())
+    ]
+    unusable = [*given.asking.model_dump(exclude_none=True), *by_underlying, *(set(given.texts) & set(BESIDE))]
     if unusable or reading.columns:
         hint = "; POST /v1/implied-volatility takes quotes in this form" * bool(given.asking.solve)
         raise RefusedError((unusable or ["column"])[0], f"is for a table, and this file holds JSON requests{hint}")
-    return _gathered(request_blocks(items_of(text.stream), given.texts, reading), BatchOutline(), text.warnings)
+    return _gathered(
+        request_blocks(items_of(text.stream), given.texts, reading, markets), BatchOutline(), text.warnings
+    )
 
 
-def read_batch(file: IO[bytes], parameters: Mapping[str, str]) -> Batch:
+def read_batch(file: IO[bytes], parameters: Mapping[str, str], markets: Markets = NO_MARKETS) -> Batch:
     """Raises `RefusedError` if the file as a whole is unreadable, ambiguous or too large."""
     reading, others = split_parameters(parameters)
-    given = given_of(others)
+    check_given_markets(given := given_of(others), markets)
     with content_of(file, MAX_BATCH_BYTES, reading.member) as content:
         text = open_file(content, reading)
         if not (text and is_json(text.stream)):
@@ -78,8 +88,8 @@ def read_batch(file: IO[bytes], parameters: Mapping[str, str]) -> Batch:
         elif found := json_table(text.stream, reading):
             table = found
         else:
-            return _requests(text, given, reading)
-    book = OptionTable(table, given, reading)
+            return _requests(text, given, reading, markets)
+    book = OptionTable(table, given, reading, markets)
     outline = BatchOutline(
         header=book.table.header, dialect=book.table.dialect, positions=book.layout.positions, added=book.added
     )

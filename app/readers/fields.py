@@ -46,6 +46,7 @@ OTHER_NAMES = {
     "position.multiplier": "mult contract_multiplier contract_size shares_per_contract lot_size",
     "position.side": "long_short buy_sell direction quantity_direction action",
 }
+MARKET_PATH = "model.market"
 QUANTO = "model.quanto"
 NESTED = {QUANTO: Quanto}  # objects whose fields have columns of their own
 # What a row holds beside its request.
@@ -127,6 +128,8 @@ def fields() -> dict[str, Field]:
     for path, nested in NESTED.items():
         for name, schema in document["$defs"][nested.__name__]["properties"].items():
             found[f"{path}.{name}"] = Field(f"{path}.{name}", frozenset(_types(schema)), found[path].owners)
+    del found["model.quoted"]  # only a calibration writes it, and a file's "Quoted" is something else
+    found[MARKET_PATH] = Field(MARKET_PATH, frozenset({"string"}), frozenset())
     return found | {
         path: Field(path, frozenset({"word" if path == SIDE else "number"}), frozenset()) for path in BESIDE
     }
@@ -164,7 +167,7 @@ def names() -> dict[str, tuple[list[str], int]]:
     """By key: the fields that it may mean, and its rank among a field's names."""
     known: dict[str, tuple[list[str], int]] = {}
     for path, field in fields().items():
-        if path != "model.type":
+        if path not in ("model.type", MARKET_PATH):  # alone, their last names mean other things
             known.setdefault(key_of(field.name)[0], ([], 0))[0].append(path)
         known.setdefault(key_of(path)[0], ([path], 0))
     for path, others in OTHER_NAMES.items():

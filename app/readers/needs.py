@@ -14,7 +14,7 @@ from app.readers.parameters import Given
 from app.tables.table import Table
 from app.tables.words import SHARES
 from schemas.problem import Fault
-from workers.batches.frames import QUOTE
+from workers.batches.frames import MARKET, QUOTE
 
 VANILLA_NEEDS = ("option.maturity", "model.spot", "model.volatility", "option.strike", "option.right")
 STATISTICS = re.compile(
@@ -52,6 +52,9 @@ class Needs:
 
     def observe(self, block: pl.DataFrame) -> None:
         self._lacking = [path for path in self._lacking if not block.select(is_filled(block, path).any()).item()]
+        if MARKET in block and block[MARKET].count():
+            self._lacking = [path for path in self._lacking if not path.startswith("model.")]
+            self._may_lack_today &= not block.select(is_filled(block, "valuation_date").any()).item()
         self._has_dates |= "option.maturity=" in block and block["option.maturity="].is_not_null().any()
         if "option.maturity" in block and block["option.maturity"].is_not_null().any():
             self._may_lack_today = False
@@ -68,6 +71,10 @@ class Needs:
         remedy += f" (likeliest: {quoted(table, likely[:SUGGESTED])})" if likely else ""
         columns = choice_of(table, dict.fromkeys([*likely, *fitting, *positions]))
         return Fault(field=path, message=f"{lack}; add one, {remedy}", columns=columns)
+
+    @property
+    def lacks_model(self) -> bool:
+        return any(path.startswith("model.") for path in self._lacking)
 
     def faults(self) -> list[Fault]:
         lacks = {path: f"the table has no {fields()[path].name} column" for path in self._lacking}

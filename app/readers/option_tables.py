@@ -1,10 +1,11 @@
 """A table of options as blocks of requests.
 
 A field comes from the row's own cell, else from its contract's symbol, a parameter for its underlying, a parameter
-for all rows, or the table's title, in that order.
+for all rows, its market, or the table's title, in that order.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import polars as pl
 
@@ -13,8 +14,9 @@ from app.readers.cells import TOO_MANY, Cells
 from app.readers.chains import unfolded
 from app.readers.columns import DEFAULT_KINDS, lay_out
 from app.readers.expiries import Expiries
-from app.readers.fields import BESIDE, MULTIPLIER, QUANTITY
+from app.readers.fields import BESIDE, MARKET_PATH, MULTIPLIER, QUANTITY
 from app.readers.filling import fill_in, has_field, is_filled, with_fault
+from app.readers.markets import IS_ON_MARKET, MarketRows, unknown_markets, with_market_column
 from app.readers.naming import listed_with_stems, quoted
 from app.readers.needs import Needs
 from app.readers.nested_fields import with_objects
@@ -36,23 +38,27 @@ from workers.batches.frames import (
     FAULT,
     IMPLIED,
     IS_SHARE,
+    MARKET,
     POSITION_VALUE,
     QUOTE,
     ROW,
     UNDERLYING,
     fault_json,
+    with_nulls,
 )
+from workers.markets.references import NO_MARKETS, Markets
 
 NO_STYLE = "the table gives no exercise style, so its options are priced as European; set exercise=american if need be"
 NO_RATE = fault_json("model.rate", "is empty; write 0 for no interest, or set the parameter rate")
 NO_SHARE_PRICE = fault_json(spots.SPOT, "is required for a row of shares")
+IS_FOR_ALL = "market.is_default"  # it is the one that was given for every row
 SOLVED_AMERICANS = 500  # rows in a block, which then takes about as long as a time slice
 
 
 class OptionTable:
     """Raises `RefusedError` for what spoils the whole table. What spoils a row goes in that row's `fault`."""
 
-    def __init__(self, table: Table, given: Given, reading: Reading) -> None:
+    def __init__(self, table: Table, given: Given, reading: Reading, markets: Markets = NO_MARKETS) -> None:
         table = without_lots(without_footer(table))
         ignored = listed_with_stems(reading.ignore)
         symbols = symbol_columns(table, ignored)
@@ -63,11 +69,17 @@ class OptionTable:
             symbols = symbol_columns(self.table, ignored)
         self.given, self.is_solving = given, bool(given.asking.solve)
         titled = None if "valuation_date" in given.texts else titled_date(table.titles, self.source, reading)
-        has_today = bool(titled) or "valuation_date" in given.texts
+        self._unknown_markets = partial(unknown_markets, self.table, reading, markets)
+        plain, reading = reading, with_market_column(self.table, reading, markets)
+        is_given_market = MARKET_PATH in given.texts or MARKET_PATH in given.by_underlying
+        has_today = bool(titled) or "valuation_date" in given.texts or is_given_market or reading is not plain
         self.layout = lay_out(self.table, given, reading, self.source, symbols, has_today=has_today)
         self.warnings = [*self.table.warnings, *other_tables(self.table), *self.layout.warnings]
         titled = None if self._has("valuation_date") else titled
-        self._take_from_title(titled)
+        self._market_rows = None
+        if is_given_market or MARKET_PATH in self.layout.positions:
+            self._market_rows = MarketRows(markets, self.table, self.layout, given, self.source)
+        self._titled = self._take_from_title(titled)
         self._cells = Cells(self.table, self.layout, given, self.reading, self.source)
         is_at_close = bool(titled and titled.is_last_close)
         self._expiries = Expiries(given.asking.expiry_time, self.source, self.reading, is_at_close=is_at_close)
@@ -83,8 +95,9 @@ class OptionTable:
         self._may_have_shares = self.has_positions or SHARES in self.layout.kinds
         self._remarks: dict[str, None] = {}
 
-    def _take_from_title(self, titled: Titled | None) -> None:
-        """What it says stands in for the parameters that were not given."""
+    def _take_from_title(self, titled: Titled | None) -> set[str]:
+        """What it says stands in for the parameters that were not given. Returns their fields."""
+        given, count = set(self.given.texts), len(self.warnings)
         if titled:
             why = ", the last close before the date in the title" if titled.is_last_close else ", as the title says"
             self.given.texts["valuation_date"] = titled.moment.isoformat()
@@ -92,6 +105,9 @@ class OptionTable:
         if not self._has(spots.SPOT) and (spot := titled_spot(self.table.titles)):
             self.given.texts[spots.SPOT] = spot
             self.warnings.append(f"the spot, {spot}, was read from the lines above the header")
+        if self._market_rows:
+            self.warnings[count:] = [f"where no market gives one, {said}" for said in self.warnings[count:]]
+        return self.given.texts.keys() - given
 
     @property
     def added(self) -> list[str]:
@@ -101,7 +117,7 @@ class OptionTable:
     @property
     def _needs_underlyings(self) -> bool:
         has_tickers = bool(self.layout.symbols) or self.layout.underlying is not None or self.layout.ticker is not None
-        has_one_spot = has_tickers and spots.SPOT in self.given.texts
+        has_one_spot = has_tickers and (spots.SPOT in self.given.texts or MARKET_PATH in self.given.texts)
         return self.is_solving or self._may_have_shares or bool(self.given.by_underlying) or has_one_spot
 
     def _has(self, path: str) -> bool:
@@ -127,17 +143,42 @@ class OptionTable:
             terms = {name: one for name, one in terms.items() if name.removesuffix(AS_JSON) not in self.given.texts}
         return fill_in(block, terms | ({MULTIPLIER: contracts["multiplier"]} if self.has_positions else {}))
 
-    def _with_parameters(self, block: pl.DataFrame) -> pl.DataFrame:
-        for path, columns in self._for_each.items():
-            symbols = list(self.given.by_underlying[path])
-            places = block[UNDERLYING].replace_strict(
-                symbols, range(len(symbols)), default=None, return_dtype=pl.UInt32
+    def _by_underlying(self, block: pl.DataFrame, path: str) -> pl.DataFrame:
+        symbols = list(self.given.by_underlying[path])
+        places = block[UNDERLYING].replace_strict(symbols, range(len(symbols)), default=None, return_dtype=pl.UInt32)
+        return fill_in(block, {name: values.gather(places) for name, values in self._for_each[path].items()})
+
+    def _for_all_rows(self, block: pl.DataFrame, paths: Iterable[str]) -> pl.DataFrame:
+        return fill_in(block, {name: one for path in paths for name, one in self._for_all[path].items()})
+
+    def _with_markets(self, block: pl.DataFrame, cells: pl.DataFrame, rows: MarketRows) -> pl.DataFrame:
+        """A parameter's market is for the rows that name no model of their own."""
+        block = with_nulls(block, MARKET, "model.type=")
+        own = self._by_underlying(block, MARKET_PATH) if MARKET_PATH in self._for_each else block
+        given = self._for_all_rows(own, self._for_all.keys() & {MARKET_PATH})[MARKET]
+        block = block.with_columns(pl.col(MARKET).fill_null(pl.when(pl.col("model.type=").is_null()).then(given)))
+        is_for_all = (block[MARKET].is_not_null() & own[MARKET].is_null()).alias(IS_FOR_ALL)
+        placed, usable = rows.placed(block, cells)
+        if usable is not None:
+            block = self._cells.read(usable).with_columns(
+                block.select(pl.selectors.by_name(UNDERLYING, require_all=False))
             )
-            block = fill_in(block, {name: values.gather(places) for name, values in columns.items()})
+        rows.note_overrides(block := block.with_columns(*placed, is_for_all))
+        return block
+
+    def _with_parameters(self, block: pl.DataFrame) -> pl.DataFrame:
+        for path in self._for_each.keys() - {MARKET_PATH}:
+            block = self._by_underlying(block, path)
         if UNDERLYING in block:
-            is_default = ~is_filled(block, spots.SPOT) & (spots.SPOT in self.given.texts)
-            block = block.with_columns(is_default.alias(spots.IS_DEFAULT))
-        return fill_in(block, {name: one for columns in self._for_all.values() for name, one in columns.items()})
+            is_for_all = pl.lit(spots.SPOT in self.given.texts)
+            if self._market_rows:
+                is_given = spots.SPOT in self.given.texts.keys() - self._titled
+                is_for_all = pl.when(IS_ON_MARKET).then(pl.col(IS_FOR_ALL) | is_given).otherwise(is_for_all)
+            block = block.with_columns((~is_filled(block, spots.SPOT) & is_for_all).alias(spots.IS_DEFAULT))
+        paths = [path for path in self._for_all if path != MARKET_PATH]
+        if self._market_rows:
+            block = self._market_rows.filled(self._for_all_rows(block, (p for p in paths if p not in self._titled)))
+        return self._for_all_rows(block, paths)
 
     def _with_shares(self, block: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
         """Shares have no use for their row's other cells, good or bad, nor for the options' multiplier."""
@@ -153,7 +194,9 @@ class OptionTable:
         roots = None if contracts is None else contracts["root"]
         if self._needs_underlyings:
             block = positions.with_underlying(block, cells, self.layout, roots)
-        block = fill_in(block, {name: one for path in DEFAULT_KINDS for name, one in self._for_all[path].items()})
+        if self._market_rows:
+            block = self._with_markets(block, cells, self._market_rows)
+        block = self._for_all_rows(block, DEFAULT_KINDS)
         if contracts is not None:
             block = self._with_contracts(block, contracts)
         if self._may_have_shares:
@@ -171,13 +214,14 @@ class OptionTable:
             blocks = spots.with_share_prices(blocks, self.warnings)
         if self.is_solving:
             has_spot = any(block.select(is_filled(block, spots.SPOT).any()).item() for block in blocks)
-            has_carry = self._has("model.dividend_yield") or self._has("model.underlying")
+            has_carry = self._has("model.dividend_yield") or self._has("model.underlying") or self._market_rows
             if not (has_spot and has_carry) and not self.source.coins:  # whose premiums need the spot first
                 blocks = spots.with_parity(blocks, self.warnings, has_spot=has_spot)
-        self.warnings += spots.one_spot_for_many(blocks)
+        self.warnings += spots.one_spot_for_many(blocks, "market" if MARKET_PATH in self.given.texts else "spot")
         present = set(pl.concat(block[UNDERLYING].unique() for block in blocks))
         for path, texts in self.given.by_underlying.items():
-            if absent := [shortened(symbol) for symbol in texts if symbol not in present]:
+            is_unneeded = path == MARKET_PATH and path in self.layout.positions
+            if not is_unneeded and (absent := [shortened(symbol) for symbol in texts if symbol not in present]):
                 hint = "; column.underlying names their column" * (present == {None})
                 self.warnings.append(f"{path} is given for {spots.some_of(absent)}, which no row has{hint}")
         return blocks
@@ -185,7 +229,8 @@ class OptionTable:
     def _finished(self, block: pl.DataFrame) -> pl.DataFrame:
         """With its last faults, and only the columns that pricing needs."""
         is_share = pl.col(IS_SHARE) if IS_SHARE in block else pl.lit(False)
-        block = with_fault(block, ~is_share & has_field("model.rate") & ~is_filled(block, "model.rate"), NO_RATE)
+        has_rate = is_filled(block, "model.rate") | is_filled(block, MARKET_PATH)
+        block = with_fault(block, ~is_share & has_field("model.rate") & ~has_rate, NO_RATE)
         if IS_SHARE in block:
             block = with_fault(block, is_share & ~(pl.col(spots.SPOT) > 0).fill_null(False), NO_SHARE_PRICE)
         if self.is_solving:
@@ -198,7 +243,7 @@ class OptionTable:
             block = block.with_columns(pl.when(~is_needless).then("option.exercise="))
         elif block.select(has_field("option.exercise").any()).item():
             self._remarks[NO_STYLE] = None
-        spent = {*BESIDE, *(path + AS_JSON for path in BESIDE), ORIGIN, spots.IS_DEFAULT}
+        spent = {*BESIDE, *(path + AS_JSON for path in BESIDE), ORIGIN, spots.IS_DEFAULT, IS_FOR_ALL}
         return block.drop(spent - ({QUOTE, BID, ASK} if self.is_solving else set()), strict=False)
 
     def _numbered(self) -> Iterator[pl.DataFrame]:
@@ -225,6 +270,8 @@ class OptionTable:
             )
             size = SOLVED_AMERICANS if is_slow else block.height
             yield from zip(cells.iter_slices(size), block.iter_slices(size), strict=True)
-        if faults := [*self.layout.faults, *needs.faults(), *self._cells.faults]:
+        unknown = self._unknown_markets() if needs.lacks_model else []
+        if faults := [*unknown, *self.layout.faults, *needs.faults(), *self._cells.faults]:
             raise RefusedError.of(faults[:MAX_ERRORS])
         self.warnings += [*self._cells.warnings, *self._expiries.warnings, *self._quotes.warnings, *self._remarks]
+        self.warnings += self._market_rows.warnings if self._market_rows else ()

@@ -10,7 +10,7 @@ import polars as pl
 from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter
 from pydantic_core import from_json
 
-from app.readers.fields import MULTIPLIER, fields, key_of, names, path_of
+from app.readers.fields import MARKET_PATH, MULTIPLIER, fields, key_of, names, path_of
 from app.readers.sources import UNDERLYING_OF_ROOT
 from app.readers.values import DATED, Column
 from app.tables.dates import date_order
@@ -56,15 +56,24 @@ class Given:
     is_calibrating: bool = False  # whether the rows are quotes to be fitted, not options to be priced
 
 
+def _is_market(name: str) -> bool:
+    return key_of(name)[0] == "market"
+
+
 def field_named(name: str, parameter: str, more: Sequence[str] = ()) -> str:
     """Raises `RefusedError` unless the name stands for one field. `more` are the other names that would do."""
-    paths = names().get(key_of(name)[0], ([], 0))[0]
+    paths = [MARKET_PATH] if _is_market(name) else names().get(key_of(name)[0], ([], 0))[0]
     if not paths:
         guess = nearest(name, [*(field.name for field in fields().values()), "model", *more])
         raise RefusedError(shortened(parameter), f"unknown parameter; did you mean '{guess}'?")
     if len(paths) > 1:
         raise RefusedError(shortened(parameter), f"is a field of both; write {' or '.join(paths)}")
     return paths[0]
+
+
+def symbol_of(text: str) -> str:
+    """As a table's rows have their underlying."""
+    return UNDERLYING_OF_ROOT.get(symbol := text.strip().upper(), symbol)
 
 
 def _field_and_symbol(name: str) -> tuple[str, str]:
@@ -75,9 +84,9 @@ def _field_and_symbol(name: str) -> tuple[str, str]:
     inner, _, after = symbol.partition(".")
     if f"{path_of(field)}.{inner.lower()}" in fields():  # `quanto.rate` is one field
         field, symbol = f"{field}.{inner}", after
-    path = path_of(field) or ""
+    path = MARKET_PATH if _is_market(field) else path_of(field) or ""
     if symbol.strip() and (path.startswith("model.") or path in (MULTIPLIER, "option.exercise")):
-        return field, UNDERLYING_OF_ROOT.get(symbol := symbol.strip().upper(), symbol)
+        return field, symbol_of(symbol)
     return name, ""
 
 

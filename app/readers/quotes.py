@@ -46,7 +46,11 @@ class QuoteColumns:
         is_coin = is_small & pl.col(UNDERLYING).is_in(self._source.coins.split())
         self._in_coin |= bool(block.select(is_coin.any()).item())
         years = pl.when(pl.col("model.underlying=") == '"future"').then(years_of(block)).otherwise(0.0)
-        worth = pl.when(is_coin).then(pl.col("model.spot") * (-pl.col("model.rate") * years).exp()).otherwise(1.0)
+        worth = (
+            pl.when(is_coin)
+            .then(pl.col("model.spot") * (-pl.col("model.rate").fill_null(0.0) * years).exp())
+            .otherwise(1.0)
+        )
         return block.with_columns(pl.col(QUOTE, BID, ASK) * worth)
 
     def ready(self, block: pl.DataFrame) -> pl.DataFrame:

@@ -15,6 +15,7 @@ from workers.batches.frames import ROW, UNDERLYING, UNITS, unpacked
 
 SUMMARY = ("price", "error", "converged", "method")
 NOTES = ("warnings", "problem")
+NO_WARNINGS = '"warnings":[]'
 REMEMBERED_PROBLEMS = 1000
 
 
@@ -77,11 +78,15 @@ class Results:
         """Each row as a JSON object."""
         known = [pl.col(ROW, "label", *self.outline.added), *self._input]
         greeks = [pl.lit(f'"{name}":') + pl.col(name) for name in GREEKS]
+        listed = pl.struct(pl.col("warnings").str.split("; ")).struct.json_encode().str.slice(1).str.head(-1)
+        warnings = pl.when(pl.col("warnings").is_not_null()).then(listed).otherwise(pl.lit(NO_WARNINGS))
         together = pl.concat_str(
             pl.struct(*SUMMARY, "tolerance", "evaluations", "seconds").struct.json_encode().str.slice(1).str.head(-1),
             pl.lit(',"greeks":{'),
             pl.concat_str(greeks, separator=",", ignore_nulls=True),
-            pl.lit('},"cached":false,"warnings":[],"details":'),
+            pl.lit('},"cached":false,'),
+            warnings if rows["warnings"].count() else pl.lit(NO_WARNINGS),
+            pl.lit(',"details":'),
             pl.struct("maturity").struct.json_encode().str.head(-1),
             # A formula is one evaluation, and errs by rounding alone.
             pl.when(pl.col("evaluations") == 1)

@@ -98,7 +98,9 @@ def with_parity(blocks: list[pl.DataFrame], warnings: list[str], *, has_spot: bo
     return [fill_in(block, {SPOT: own["implied"]}) for block, own in zip(blocks, found, strict=True)]
 
 
-def one_spot_for_many(blocks: list[pl.DataFrame]) -> list[str]:
+def one_spot_for_many(blocks: list[pl.DataFrame], field: str = "spot") -> list[str]:
+    """`field` is the parameter that gave it."""
     symbols = pl.concat(block.filter(IS_DEFAULT, is_filled(block, SPOT))[UNDERLYING] for block in blocks)
     names = [shortened(symbol) for symbol in symbols.drop_nulls().unique(maintain_order=True)]
-    return [f"one spot served for {some_of(names)}; set spot.{names[0]} and so on if they differ"] if names[1:] else []
+    remedy = f"set {field}.{names[0]} and so on if they differ" if names[1:] else ""
+    return [f"one {field} served for {some_of(names)}; {remedy}"] * bool(remedy)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Set
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -12,7 +13,7 @@ from typing import Any
 import polars as pl
 from pydantic_core import to_json
 
-from app.readers.fields import Field
+from app.readers.fields import MARKET_PATH, Field
 from app.tables.dates import date_of, date_of_number
 from app.tables.numbers import LIST_SEPARATOR, MISSING, numbers_of, without_missing
 from app.tables.reading import Reading
@@ -53,6 +54,14 @@ def _entry(path: str, value: Any) -> tuple[str, float | str]:
 def _is_formula(text: str) -> bool:
     """Whether it is meant for a local volatility. A faulty one counts too, so that its fault is named by position."""
     return bool(FORMULA.search(text))
+
+
+def markets_in(text: str) -> Any:
+    """One name, or a list of them."""
+    if text.startswith("["):
+        with suppress(RefusedError):
+            return parse_json(text)
+    return [name.strip() for name in text.split(LIST_SEPARATOR)] if LIST_SEPARATOR in text else text
 
 
 def by_distinct(cells: pl.Series, read: Callable[[str], dict[str, Any]], field: str) -> dict[str, pl.Series]:
@@ -149,6 +158,8 @@ class Column:
 
     def _value_of(self, text: str) -> Any:
         path, holds = self.field.path, self.field.holds
+        if path == MARKET_PATH:
+            return markets_in(text)
         if holds == {"string"} and path not in DATED:
             return text
         if text.startswith(("[", "{")):

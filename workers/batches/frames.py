@@ -17,6 +17,7 @@ from schemas.request import GREEKS
 AS_JSON = "="
 FAULT = "fault"
 ROW = "row"
+MARKET = "model.market="  # a name or a list of them. The markets themselves are kept once, beside the blocks
 QUOTE, BID, ASK = "quote.price", "quote.bid", "quote.ask"
 UNITS, UNDERLYING, IS_SHARE = "position.units", "position.underlying", "position.is_share"  # quantity x multiplier
 # Results that only such tables have, after the others.

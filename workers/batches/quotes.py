@@ -18,6 +18,7 @@ from workers.batches.frames import ASK, BID, FAULT, IMPLIED, QUOTE, ROW, fault_j
 from workers.batches.quantos import QUANTO
 from workers.batches.vanillas import IS_AMERICAN, options_of, plain_vanillas
 from workers.implied_volatility.inversion import DEFAULT_TOLERANCE, Inversion
+from workers.markets.references import Markets
 from workers.pricers.control import Control, Within
 from workers.pricers.methods.exercise_boundary.arrays import price_americans
 
@@ -94,8 +95,9 @@ def solve_together(block: pl.DataFrame, most_seconds: float) -> tuple[pl.DataFra
 class SolvedAlone:
     """One row's volatilities, by the search that suits its option. Raises `RefusedError` if its quote has none."""
 
-    def __init__(self, cells: dict[str, Any], control: Control, most_seconds: float) -> None:
-        self._request, self._control, self._most_seconds = request_of(cells), control, most_seconds
+    def __init__(self, cells: dict[str, Any], markets: Markets, control: Control, most_seconds: float) -> None:
+        self._request = markets.resolved_quote(request_of(cells))
+        self._control, self._most_seconds = control, most_seconds
         self._request.pop("greeks", None)
         # A row's tolerance is its price's. It holds for the volatility too only where that asks for more than usual.
         self._tolerance = math.inf
@@ -117,5 +119,5 @@ class SolvedAlone:
 
     def judged(self, result: Result) -> Result:
         """A row has converged only if its volatility has too."""
-        warnings = [*self.found.warnings, *result.warnings]
+        warnings = list(dict.fromkeys([*self.found.warnings, *result.warnings]))
         return result.model_copy(update={"converged": result.converged and self.found.converged, "warnings": warnings})

@@ -15,11 +15,13 @@ from schemas.problem import Problem
 from schemas.request import read_request
 from schemas.result import Result
 from workers.batches.chains import price_chains
+from workers.batches.flat_markets import with_flat_markets
 from workers.batches.frames import ASK, BID, IMPLIED, QUOTE, RESULT_COLUMNS, ROW, request_of
 from workers.batches.positions import shares_of, with_positions
 from workers.batches.quotes import SolvedAlone, solve_together
 from workers.batches.refusals import refusals_of
 from workers.batches.vanillas import plain_vanillas, price_together
+from workers.markets.references import NO_MARKETS, Markets
 from workers.pricers.choice import Plan, plan
 from workers.pricers.control import Control, InterruptionError
 from workers.pricers.entries import Entry
@@ -41,8 +43,11 @@ class _SlowRowError(InterruptionError):
 
 
 class _Row(Entry):
-    def __init__(self, batch: Control, cells: dict[str, Any], most_seconds: float, *, has_company: bool) -> None:
+    def __init__(
+        self, batch: Control, cells: dict[str, Any], markets: Markets, most_seconds: float, *, has_company: bool
+    ) -> None:
         super().__init__(batch)
+        self._markets = markets
         self._cells, self._most_seconds, self._has_company = cells, most_seconds, has_company
         self._solved: SolvedAlone | None = None
 
@@ -54,9 +59,9 @@ class _Row(Entry):
     def _planned(self) -> Plan:
         cells = self._cells
         if QUOTE in cells and cells[IMPLIED[0]] is None:
-            self._solved = SolvedAlone(cells, self, self._most_seconds)
+            self._solved = SolvedAlone(cells, self._markets, self, self._most_seconds)
             cells = cells | {"model.volatility": self._solved.found.volatility}
-        chosen = plan(read_request(request_of(cells)), self._most_seconds)
+        chosen = plan(read_request(self._markets.resolved(request_of(cells))), self._most_seconds)
         if self._has_company and chosen.seconds_with_greeks > SLICE_SECONDS:
             raise _SlowRowError
         return chosen
@@ -83,15 +88,22 @@ def _shares(rows: list[int], seconds_each: float) -> list[list[int]]:
     return [rows[len(rows) * k // count : len(rows) * (k + 1) // count] for k in range(count)]
 
 
-def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, most_seconds: float) -> TimeSlice:
+def work_on(
+    block: pl.DataFrame,
+    rows: Sequence[int] | None,
+    control: Control,
+    most_seconds: float,
+    markets: Markets = NO_MARKETS,
+) -> TimeSlice:
     """One time slice on these rows of a block, or on the whole of it."""
     block = block if rows is None else block.filter(pl.col(ROW).is_in(rows))
+    block = with_flat_markets(block, markets)
     if QUOTE in block:  # the rows that an earlier slice solved are quicker to solve again than to store
         block, plain = solve_together(block, most_seconds)
     elif rows is None:
         plain = plain_vanillas(block, most_seconds)
     whole, together = block, [*refusals_of(block), *shares_of(block), *(price_together(plain) if rows is None else [])]
-    started, chains = computing_clock(), price_chains(block, control, most_seconds, SLICE_SECONDS)
+    started, chains = computing_clock(), price_chains(block, control, most_seconds, SLICE_SECONDS, markets)
     if chains.height:
         together.append(chains)
     if together:
@@ -102,7 +114,7 @@ def work_on(block: pl.DataFrame, rows: Sequence[int] | None, control: Control, m
     for cells in block.iter_rows(named=True):
         control.report()
         try:
-            row = _Row(control, cells, most_seconds, has_company=has_company)
+            row = _Row(control, cells, markets, most_seconds, has_company=has_company)
             done.append({ROW: cells[ROW], **row.columns()})
         except _SlowRowError:
             slow.append([cells[ROW]])

@@ -8,21 +8,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from schemas.curves import Curve
 from schemas.problem import RefusedError
 from schemas.request import read_request
-from schemas.times import CURVES, DAYS_PER_YEAR
-from workers.books.local_volatility import aged_smile, is_smile
+from schemas.times import DAYS_PER_YEAR
 from workers.books.passings import Passings
+from workers.markets.ageing import LATER_TODAY, is_smile, with_aged_curves
 from workers.pricers.contracts import contract_of
 from workers.pricers.contracts.past import Past, PathState
 from workers.pricers.models import model_of
-from workers.pricers.term_structures import TermStructure
 
 Json = dict[str, Any]
 DAY = 86_400
 FRESH_SECONDS = 4 * DAY  # an older quote does not stand for the price on a monitoring date; this spans a long weekend
-LATER_TODAY = 1e-8  # years
 
 
 class QuoteBar(NamedTuple):
@@ -93,8 +90,7 @@ class Holding:
             else:
                 state.missed = True
 
-    def remember(self, state: PathState, bars: Sequence[QuoteBar | None], moment: float) -> None:
-        """Take in each asset's quotes, and the dates that have passed."""
+    def take_quotes(self, state: PathState, bars: Sequence[QuoteBar | None]) -> None:
         for asset, bar in enumerate(bars):
             if bar:
                 self._observe_dates(state, bar.began)
@@ -103,6 +99,10 @@ class Holding:
                 state.spots[asset], state.quoted_at = bar.spot, bar.ended
                 if bar.volatility is not None:
                     state.volatilities[asset] = bar.volatility
+
+    def remember(self, state: PathState, bars: Sequence[QuoteBar | None], moment: float) -> None:
+        """Take in each asset's quotes, and the dates that have passed."""
+        self.take_quotes(state, bars)
         self._observe_dates(state, moment)
 
     def request_at(self, state: PathState, moment: float) -> Json:
@@ -140,11 +140,12 @@ class Holding:
                 ahead.append(paid | {"time": paid["time"] - age if paid["time"] > age else LATER_TODAY})
         return ahead
 
-    def _model_at(self, state: PathState, moment: float) -> Json:
+    def _curves_at(self, moment: float) -> Json:
         age = self.age(moment)
-        model = _with_aged_curves(self.model, age, self.maturity - age)
-        if model.get("quanto"):
-            model["quanto"] = _with_aged_curves(model["quanto"], age, self.maturity - age)
+        return with_aged_curves(self.model, age, self.maturity - age)
+
+    def _model_at(self, state: PathState, moment: float) -> Json:
+        model = self._curves_at(moment)
         if model.get("dividends"):
             model["dividends"] = self._dividends_at(moment)
         if state.spots:
@@ -171,24 +172,3 @@ class Holding:
             self.warnings.append("a local volatility keeps its formula or table, so the quoted one is not used")
         levels = [old if new is None or is_smile(old) else new for old, new in pairs]
         return {"volatility": levels if isinstance(model["spot"], list) else levels[0]}
-
-
-def _with_aged_curves(fields: Json, age: float, left: float) -> Json:
-    aged = dict(fields)
-    for name, power in CURVES.items():
-        if isinstance(given := fields.get(name), list):
-            aged[name] = [_aged(entry, power, age, left) for entry in given]
-        elif given:
-            aged[name] = _aged(given, power, age, left)
-    return aged
-
-
-def _aged(given: Any, power: int, age: float, left: float) -> Any:
-    """A curve as seen from later on: its forward rates keep their dates."""
-    if age and is_smile(given):
-        return aged_smile(given, age)
-    if not isinstance(given, dict) or not age:
-        return given
-    term, end = TermStructure(Curve.model_construct(**given), power, age), max(left, LATER_TODAY)
-    times = [*(time for time in term.pillars if LATER_TODAY < time < end - LATER_TODAY), end]
-    return {"times": times, "values": [(term(time) / time) ** (1 / power) for time in times]}

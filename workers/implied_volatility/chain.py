@@ -7,6 +7,7 @@ from schemas.implied_volatility import ImpliedVolatility, RefusedQuote, read_quo
 from schemas.limits import MAX_LABEL_LENGTH
 from schemas.problem import RefusedError, problem
 from workers.implied_volatility.inversion import Inversion
+from workers.markets.references import NO_MARKETS, Markets
 from workers.pricers.control import Control
 
 FAIR_SHARES = 4  # a quote may take this many times an even share of the time that is left
@@ -14,9 +15,9 @@ Entry = Inversion | RefusedQuote
 log = logging.getLogger(__name__)
 
 
-def read_entry(data: Any) -> Entry:
+def read_entry(data: Any, markets: Markets = NO_MARKETS) -> Entry:
     try:
-        return Inversion(read_quote(data))
+        return Inversion(read_quote(markets.resolved_quote(data)))
     except RefusedError as refusal:
         label = data.get("label") if isinstance(data, dict) else None
         text = label[:MAX_LABEL_LENGTH].encode(errors="replace").decode() if isinstance(label, str) else None

@@ -12,6 +12,7 @@ from workers.implied_volatility.span import lognormal_span, normal_span
 from workers.pricers.choice import plan
 from workers.pricers.contracts.vanilla import VanillaContract
 from workers.pricers.control import Control
+from workers.pricers.extrapolation import market_warnings
 
 DEFAULT_TOLERANCE, COARSE_TOLERANCE = 1e-5, 1e-3  # like the next two, shares of the span's unit
 # Cheap methods go further than they are asked to.
@@ -103,7 +104,7 @@ class Inversion:
             method=repricer.method,
             evaluations=repricer.evaluations,
             seconds=control.elapsed() - started,
-            warnings=list(self._warnings(root, another, repricer.is_out_of_time)),
+            warnings=[*market_warnings(self.quote), *self._warnings(root, another, repricer.is_out_of_time)],
             label=quote.label,
         )
 

@@ -1,19 +1,35 @@
 """A batch as queued work: each time slice on a block is a part, and may leave further parts behind it.
 
 The hash `sg:batch:ID` holds the `outline`, each block's `cells.N` and `requests.N`, and the results as `piece.K`,
-numbered as they finish; `pieces-of.N` lists a block's, and `block-of.K` names a piece's.
+numbered as they finish; `pieces-of.N` lists a block's, and `block-of.K` names a piece's. Each market that
+the rows name is there once, as it was when the batch was sent, under `market_field` of its name.
 """
 
 from typing import TYPE_CHECKING, Any
 
 from pydantic_core import from_json, to_json
 
+from workers.jobs.identity import digest
 from workers.jobs.lease import Lease, LeasedControl, LostError, Outcome, Part, SplitError
 from workers.jobs.records import PricingTally
 from workers.jobs.scripts import batch_key
+from workers.markets.given import ANY_NAME
+from workers.markets.references import Markets
 
 if TYPE_CHECKING:
     import polars as pl  # loaded by the first batch: it is slow to import, and must not be before a fork
+
+
+def market_field(name: str) -> str:
+    return f"market.{digest(name)}"
+
+
+def _markets(lease: Lease, batch: str) -> Markets:
+    def fetch(name: str) -> bytes | None:
+        own, for_any = lease.store.binary.hmget(batch_key(batch), market_field(name), market_field(ANY_NAME))
+        return own or for_any or None
+
+    return Markets(fetch)
 
 
 def _part(block: int, rows: list[int] | None, size: int, total: int) -> Part:
@@ -66,7 +82,8 @@ def run_rows(lease: Lease) -> Outcome:
 
     share, total = from_json(lease.work.payload), from_json(lease.work.parent_payload)["rows"]
     block = stored_frame(lease, str(lease.work.parent), f"requests.{share['block']}")
-    results, shares = work_on(block, share["rows"], LeasedControl(lease), lease.store.settings.max_seconds)
+    markets, most_seconds = _markets(lease, str(lease.work.parent)), lease.store.settings.max_seconds
+    results, shares = work_on(block, share["rows"], LeasedControl(lease), most_seconds, markets)
     tally = {
         "block": share["block"],
         "done": results.height,

@@ -1,8 +1,8 @@
 """How a book is laid out in its hash, so that putting, revaluing or reading it is one small step for the store.
 
 Positions come in pages: `positions.K` holds their terms, and `valuations.K` their latest results and what they
-remember. `symbols` gives each symbol's positions, and `lines` what each position adds to the totals. All these are
-compressed JSON.
+remember. `symbols` gives each symbol's positions, and `lines` what each position adds to the totals. A book on
+markets also has `markets`, each one's positions by its id. All these are compressed JSON.
 """
 
 import zlib

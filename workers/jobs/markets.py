@@ -4,14 +4,16 @@ The hash `sg:market:ID` holds the `document`, its `summary`, and when and how of
 `sg:markets:OWNER` holds each summary again, by id.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from schemas.limits import MAX_MARKET_BYTES, MAX_MARKETS
+from schemas.limits import MAX_MARKETS
 from schemas.markets import MarketSummary, check_market_name, market_document
 from schemas.problem import RefusedError
 from workers.jobs.front import Front
@@ -19,7 +21,9 @@ from workers.jobs.identity import code_version, digest
 from workers.jobs.lease import Lease, LostError
 from workers.jobs.link import over_quota
 from workers.jobs.scripts import market_key
+from workers.jobs.store import client_of
 from workers.jobs.tracing import request_id
+from workers.markets.given import Fetch
 
 FORMAT = 1
 
@@ -42,9 +46,7 @@ def market_id(owner: str, name: str) -> str:
 
 def new_market(given: Any, name: str) -> NewMarket:
     """Raises `RefusedError` unless the parsed JSON is a market."""
-    terms = market_document(given)
-    if len(document := to_json(terms)) > MAX_MARKET_BYTES:
-        raise RefusedError("model", f"is larger than {MAX_MARKET_BYTES / 2**20:g} MB, the most that a market holds")
+    terms = from_json(document := market_document(given))
     kind, today = terms["model"]["type"].lower(), terms["valuation_date"]
     summary = MarketSummary(name=name, type=kind, valuation_date=today, updated_at=datetime.now(UTC))
     return NewMarket(document, to_json(summary))
@@ -81,6 +83,17 @@ def keep_market(
         raise over_quota(store.settings.quota or 0)
     while holders := reply.get("holders"):
         reply = store.call("tell_holders", holders=holders, owner=work.owner, **about)
+
+
+@contextmanager
+def stored_markets(url: str, owner: str) -> Iterator[Fetch]:
+    """For a process that reads a file, and learns only then which markets it needs. It connects if there are any."""
+    with ExitStack() as opened:
+        store = cache(lambda: opened.enter_context(client_of(url)))
+        ids = cache(lambda: {key.decode() for key in store().hkeys(f"sg:markets:{owner}")})
+        yield (
+            lambda name: store().hget(market_key(key), "document") if (key := market_id(owner, name)) in ids() else None
+        )
 
 
 class MarketStore:

@@ -7,6 +7,7 @@ coalesce and no result can overtake another. What it took stays in the store unt
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -15,16 +16,19 @@ import numpy as np
 from pydantic_core import from_json, to_json
 
 from kernels.estimate import EPSILON
-from schemas.problem import Problem
+from schemas.problem import Problem, RefusedError
 from schemas.request import read_request
+from workers.books.following import CaughtUp, Following
 from workers.books.passings import Passings
 from workers.books.positions import Holding, QuoteBar
 from workers.jobs import history
 from workers.jobs.book_records import PAGE, packed, unpacked
 from workers.jobs.lease import Lease, LeasedControl, LostError, Outcome, Part, SplitError
+from workers.jobs.markets import market_id
 from workers.jobs.migration import migrate_book
 from workers.jobs.records import PricingTally, by_method
-from workers.jobs.scripts import AT_ONCE, book_key, parts_key
+from workers.jobs.scripts import AT_ONCE, book_key, market_key, parts_key
+from workers.markets.references import Markets
 from workers.pricers.choice import Plan, plan
 from workers.pricers.contracts.past import PathState
 from workers.pricers.entries import Entry
@@ -47,6 +51,7 @@ class Taken(NamedTuple):
 
     moment: float
     bars: dict[str, QuoteBar]  # by symbol
+    markets: set[str]  # the ids of those that were put or deleted
     bursts: int  # that they came in
     size: int  # of those, in bytes
 
@@ -59,18 +64,22 @@ def _folded(before: QuoteBar | None, bar: QuoteBar) -> QuoteBar:
 
 
 def _take_quotes(lease: Lease, book: str) -> Taken:
-    """A burst is the store's time in milliseconds, and a list of bars as `bars_of` makes them."""
+    """A burst is the store's time in milliseconds, and a list of bars as `bars_of` makes them, or a market's id."""
+    markets: set[str] = set()
     bars: dict[str, QuoteBar] = {}
     read = size = 0
     while "at" in (reply := lease.store.on(lease.work, "take_quotes", book=book, first=read)):
         for burst in reply["texts"]:
             stamp, _, text = burst.partition(b" ")
             for symbol, *numbers in from_json(text):
+                if not numbers:
+                    markets.add(symbol)
+                    continue
                 bar = QuoteBar._make([*numbers, int(stamp) / 1000, int(stamp) / 1000])
                 bars[symbol] = _folded(bars.get(symbol), bar)
             read, size = read + 1, size + len(burst)
         if read >= reply["bursts"]:
-            return Taken(reply["at"] / 1000, bars, read, size)
+            return Taken(reply["at"] / 1000, bars, markets, read, size)
     raise LostError
 
 
@@ -82,6 +91,11 @@ class _Revaluation:
         self.lines, held = [Line(*line) for line in unpacked(lines)], unpacked(symbols)
         due = {number for number, line in enumerate(self.lines) if (line.next_event or math.inf) < self.moment}
         due.update(number for symbol in self.bars for number in held[symbol])
+        if self.taken.markets:
+            followers = unpacked(*self._fields("markets"))
+            due.update(number for market in self.taken.markets for number in followers[market])
+        self._editions: dict[str, list[Any]] = {}
+        self._following = Following(Markets(self._market), self._editions, self.since)
         self.numbers = sorted(due) if self.lines else list(range(int(count)))
         self._pages: dict[int, list[list[Json]]] = {}
 
@@ -90,6 +104,14 @@ class _Revaluation:
         if None in found:
             raise LostError  # the book was deleted or put again
         return found
+
+    def _market(self, name: str) -> bytes | None:
+        """As it is now. If that is newer than the bursts that were taken, another revaluation follows."""
+        key = market_key(market_id(self.lease.work.owner, name))
+        document, put_at, revision = self.lease.store.binary.hmget(key, "document", "put_at", "revision")
+        if document:
+            self._editions[name] = [int(put_at) / 1000, int(revision)]
+        return document or None
 
     def _page(self, page: int) -> list[list[Json]]:
         """Its positions' terms, and their last valuations."""
@@ -103,10 +125,17 @@ class _Revaluation:
             terms, valuations = self._page(number // PAGE)
             yield terms[number % PAGE], valuations[number % PAGE]
 
+    def _first_cost(self, position: Json) -> float:
+        with suppress(RefusedError):  # which its valuation will report
+            is_following = "origin" in position
+            request = self._following.holding(position).request if is_following else position["in_years"]
+            return plan(read_request(request)).seconds
+        return 0.0
+
     def shares(self) -> list[list[int]]:
         """The positions in runs of about equal cost, by what each took last time."""
         costs = [
-            before.get("result", {}).get("seconds", 0.0) if before else plan(read_request(terms["in_years"])).seconds
+            before.get("result", {}).get("seconds", 0.0) if before else self._first_cost(terms)
             for terms, before in self.positions(self.numbers)
         ]
         shares: list[list[int]] = [[]]
@@ -118,20 +147,30 @@ class _Revaluation:
             seconds += cost
         return shares
 
-    def value(self, position: Json, before: Json, control: LeasedControl) -> tuple[Json, Line]:
+    def _caught_up(self, position: Json, before: Json) -> CaughtUp:
+        bars = [self.bars.get(symbol) for symbol in position["symbols"]]
+        if "origin" in position:
+            return self._following.caught_up(position, before, bars, self.moment)
         holding = Holding(
             position["in_years"], self.since, position["counts_days"], Passings(*position.get("passings", ()))
         )
         state = PathState(**before["state"]) if before else holding.first_state()
-        holding.remember(state, [self.bars.get(symbol) for symbol in position["symbols"]], self.moment)
+        holding.remember(state, bars, self.moment)
+        return CaughtUp(holding, state)
+
+    def value(self, position: Json, before: Json, control: LeasedControl) -> tuple[Json, Line]:
+        holding, state, followed, refusal = self._caught_up(position, before)
 
         def chosen() -> Plan:
+            if refusal:
+                raise refusal
             aged = holding.request_at(state, self.moment)
             greeks = [*aged.get("greeks", []), *["delta"] * bool(position["symbols"])]
             return plan(read_request(aged | {"greeks": greeks}), self.lease.store.settings.max_seconds)
 
         outcome = Entry(control).outcome(chosen)
-        valued = {"state": asdict(state), "priced_at": datetime.fromtimestamp(self.moment, UTC)}
+        valued: Json = {"state": asdict(state), "priced_at": datetime.fromtimestamp(self.moment, UTC)}
+        valued |= {"followed": followed} if followed else {}
         next_event = holding.next_event(self.moment)
         if isinstance(outcome, Problem):
             return valued | {"problem": outcome}, Line(None, 0.0, {}, next_event)

@@ -34,7 +34,7 @@ class Work:
     request: str | None = None  # the id of the request that made it
 
 
-def _client(url: str, **options: Any) -> Any:
+def client_of(url: str, **options: Any) -> Any:
     options |= {"retry": NO_RETRY, **TIMEOUTS}
     if not (watched := sentinels_of(url)):
         return Redis.from_url(url, **options)
@@ -53,7 +53,7 @@ class Store:
 
     def reconnect(self) -> None:
         """With new connections, since the old ones may lead to a store that is no longer the primary."""
-        self.redis, self.binary = _client(self._url, decode_responses=True), _client(self._url)
+        self.redis, self.binary = client_of(self._url, decode_responses=True), client_of(self._url)
 
     def call(self, script: str, *texts: Text, **named: Any) -> Reply:
         operands = scripts.operands(script, named, texts)

@@ -9,6 +9,7 @@ from schemas.result import Result, shown_error
 from workers.pricers.choice import Plan
 from workers.pricers.contracts.base import Contract
 from workers.pricers.control import Control, OutOfTimeError
+from workers.pricers.extrapolation import market_warnings
 from workers.pricers.greeks.refinement import compute_greeks
 from workers.pricers.interface import Pricer
 
@@ -157,3 +158,4 @@ def _input_warnings(plan: Plan) -> Iterator[str]:
     if option.maturity == 0 and plan.request.valuation_date is not None:
         yield "the maturity is the valuation date, so the option is priced as expired; timestamps give the hours left"
     yield from option.warnings(plan.task.market)
+    yield from market_warnings(plan.request)

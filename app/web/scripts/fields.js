@@ -101,7 +101,7 @@ const valueAt = (values, name) => name.split(".").reduce((found, part) => found?
 /** An object's fields. Those that are neither required, given nor `usual` fold away. */
 export class Group {
   constructor(schema, values = {}, usual = []) {
-    const entries = Object.entries(schema.properties).filter(([name]) => name !== "type");
+    const entries = Object.entries(schema.properties).filter(([name]) => name !== "type" && name !== "quoted");
     const required = schema.required ?? [];
     const place = ([name]) => (FIRST.includes(name) ? FIRST.indexOf(name) : FIRST.length);
     entries.sort((one, other) => place(one) - place(other));

@@ -1,0 +1,1 @@
+"""Named markets: a stored model in the place of a request's own."""

@@ -1,0 +1,91 @@
+"""A stored market, read once for all the requests that name it."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import lru_cache
+from typing import Any
+
+from pydantic_core import from_json, to_jsonable_python
+
+from schemas.limits import MAX_YEARS
+from schemas.markets import read_market
+from schemas.problem import RefusedError
+from schemas.times import Calendar, calendar_of, read_moment
+from workers.markets.ageing import with_aged_curves
+
+Json = dict[str, Any]
+REMEMBERED = 32  # markets that a process keeps read, and as many again that it has rolled or combined
+A_DAY = 1 / 365
+
+
+@dataclass(frozen=True, eq=False)
+class NamedMarket:
+    """`fields` are a model's. Its curves and tables are validated objects, in years, which requests take as they are.
+
+    Its dividends stay as they were given, since their dates must keep their order with those of each option.
+    """
+
+    fields: Json
+    valuation_date: str | None
+    day_count: str | None
+
+    @property
+    def type(self) -> str:
+        return str(self.fields["type"])
+
+    @property
+    def clock(self) -> Calendar | None:
+        today = self.valuation_date
+        return calendar_of(read_moment(today), self.day_count or "") if today else None
+
+    def age_at(self, today: date, *, counts_days: bool = False) -> float:
+        """In years. Hours count only from one timestamp to another."""
+        if not (clock := self.clock):
+            return 0.0
+        if isinstance(today, datetime) and (counts_days or not isinstance(clock.today, datetime)):
+            today = today.date()
+        return clock.years_to(today)
+
+    def dividends_from(self, clock: Calendar, age: float) -> list[Json]:
+        """Those that are still to come on another valuation date, which is this many years after the market's."""
+        ahead = []
+        for paid in self.fields.get("dividends") or ():
+            if isinstance(time := paid["time"], str):
+                ahead += [paid] * (clock.years_to(read_moment(time)) > 0)
+            elif time > age:
+                ahead.append(paid | {"time": time - age})
+        return ahead
+
+
+def market_of(model: Json, valuation_date: str | None, day_count: str | None) -> NamedMarket:
+    terms = read_market({"model": model, "valuation_date": valuation_date, "day_count": day_count})
+    given = terms.model.model_fields_set
+    fields = {name: model[name] if name == "dividends" else value for name, value in terms.model if name in given}
+    # A fit's years are those of its chain, so they may not be counted in another way.
+    day_count = terms.day_count or ("act/365" if fields.get("quoted") else None)
+    return NamedMarket(fields, terms.valuation_date, day_count)
+
+
+@lru_cache(REMEMBERED)
+def market_in(document: bytes) -> NamedMarket:
+    """The document is its own key, so a market that is put again is never mistaken for the old one."""
+    return market_of(**from_json(document))
+
+
+def as_json(fields: Json) -> Json:
+    """A market's fields, as a client would write them."""
+    return dict(to_jsonable_python(fields))
+
+
+@lru_cache(REMEMBERED)
+def curves_at(market: NamedMarket, age: float) -> Json:
+    """Its fields but the dividends, as seen this many years later: curves and smiles keep their dates.
+
+    Raises `RefusedError` for an earlier day, of which a market that varies with time says nothing.
+    """
+    fields = {name: value for name, value in market.fields.items() if name != "dividends"}
+    if -A_DAY < age <= 0 or (aged := with_aged_curves(given := as_json(fields), abs(age), MAX_YEARS)) == given:
+        return fields
+    if age < 0:
+        raise RefusedError("valuation_date", f"is before the market's, {market.valuation_date}, where its curves begin")
+    return market_of(aged, None, None).fields
