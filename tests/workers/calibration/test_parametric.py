@@ -122,4 +122,4 @@ def test_a_fit_repeats_itself_and_reports_its_progress():
 
     seen, control, smiles = [], Watching(), index_smiles()
     assert fit_parameters("kou", smiles, control) == fit_parameters("kou", smiles, Control())
-    assert seen == sorted(seen) and len(set(seen)) > 4 and control.progress == 1
+    assert seen == sorted(seen) and len(set(seen)) > 3 and control.progress == 1

@@ -74,9 +74,9 @@ def _merton_starts(at: Levels) -> Starts:
     """`jumps` is their mean number until a typical expiry. They make half of the variance."""
     return [
         (0.7 * at.volatility, jumps / at.years, mean * size, 0.5 * size)
+        for mean in (-0.5, 0.5)
         for jumps in (0.1, 1.0, 10.0)
         for size in [at.deviation / math.sqrt(jumps)]
-        for mean in (-0.5, 0.5)
     ]
 
 

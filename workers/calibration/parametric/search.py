@@ -26,6 +26,7 @@ SEARCH = _Stage(expiries=8, quotes=120, steps=30, tolerance=1e-2)
 POLISH = _Stage(expiries=60, quotes=3000, steps=200, tolerance=1e-5)
 SEARCH_RULE = TransformRule(panels_per_octave=0.7, end=200.0, floor=1e-5)
 POLISH_RULES = [TransformRule(panels, end=1e4, floor=1e-8) for panels in (1, 2, 4, 8)]
+ENOUGH_AGREEING, SAME_MISFIT = 3, 1.002  # once so many starts end within this factor of the best, the rest are skipped
 SEARCH_SHARE = 0.5  # of the progress
 SMALLEST_STEP = 1e-6  # relative
 FLAT_GRADIENT = 1e-15
@@ -93,7 +94,10 @@ def _searched(space: SearchSpace, targets: Sequence[Target], control: Control) -
     for start in starts:
         found.append(objective.descend(space.point_of(np.array(start)), SEARCH))
         control.progress = SEARCH_SHARE * len(found) / len(starts)
-    return min(found, key=lambda fit: fit.misfit)
+        best = min(found, key=lambda fit: fit.misfit)
+        if sum(fit.misfit <= SAME_MISFIT * best.misfit for fit in found) >= ENOUGH_AGREEING:
+            break
+    return best
 
 
 def best_fit(space: SearchSpace, targets: Sequence[Target], control: Control) -> FitPoint:

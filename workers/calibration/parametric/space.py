@@ -5,7 +5,6 @@ import numpy as np
 from kernels.arrays import Complexes, Floats
 from kernels.calibration.heston_gradient import HESTON_FIELDS, heston_cumulants
 from kernels.models.jumps import NoJumps
-from kernels.models.laws import LevyLaw
 from schemas.base import type_name
 from workers.calibration.parametric.families import Family
 from workers.pricers.models.heston import SquareRootVariance
@@ -35,11 +34,13 @@ class SearchSpace:
         values = self.values_at(point).tolist()
         return self.family.fields(*values) if self.family.fields else dict(zip(self.names, values, strict=True))
 
-    def _exponent(self, point: Floats, nodes: Complexes) -> Complexes:
-        """The cumulant over a year of all but Heston's variance."""
-        fields = self.fields_at(point)
-        model = self.family.model.model_validate({"type": self.name, "spot": 1.0, **fields})
-        return LevyLaw(model.jumps() or NoJumps(), 1.0, fields.get("volatility", 0.0) ** 2).cumulant(nodes)
+    def _exponents(self, points: Floats, nodes: Complexes) -> Complexes:
+        """(points, nodes): the cumulant over a year of all but Heston's variance, as in `LevyLaw`."""
+        fields, with_one = [self.fields_at(point) for point in points], np.append(nodes, 1.0)
+        models = [self.family.model.model_validate({"type": self.name, "spot": 1.0, **own}) for own in fields]
+        jumps = np.array([(model.jumps() or NoJumps()).cumulant(with_one) for model in models])
+        half_variances = np.array([[own.get("volatility", 0.0) ** 2 / 2] for own in fields])
+        return jumps[:, :-1] + nodes * (half_variances * (nodes - 1) - jumps[:, -1:].real)
 
     def cumulants(self, point: Floats, years: Floats, nodes: Complexes) -> Complexes:
         """(expiries, 1 + coordinates, nodes): the cumulant, then its gradient. Raises what the schema raises."""
@@ -51,9 +52,8 @@ class SearchSpace:
         else:
             rows = np.zeros((years.size, 1 + size, nodes.size), complex)
         if first < size:
-            exponent = self._exponent(point, nodes)
             bumps = np.where(point + BUMP < self.high, BUMP, -BUMP)
-            bumped = np.array([self._exponent(point + bump, nodes) for bump in np.diag(bumps)[first:]])
-            rows[:, 0] += years[:, None] * exponent
-            rows[:, 1 + first :] = years[:, None, None] * ((bumped - exponent) / bumps[first:, None])
+            exponents = self._exponents(np.vstack([point, point + np.diag(bumps)[first:]]), nodes)
+            rows[:, 0] += years[:, None] * exponents[0]
+            rows[:, 1 + first :] = years[:, None, None] * ((exponents[1:] - exponents[0]) / bumps[first:, None])
         return rows
