@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import subprocess
 from importlib.metadata import version
 from pathlib import Path
@@ -40,11 +41,13 @@ def test_the_example_is_fitted_into_files(tmp_path, service, remote):
     assert len(rows) == 180 and sum(row["used"] == "true" for row in rows) == result["used"]
 
 
-def test_standard_input_to_standard_output(service):
-    grid = "strike,6M,1Y\n" + "".join(f"{strike},0.2,0.2\n" for strike in range(80, 125, 5))
-    flags = "--model", "merton", "--set", "spot=100", "--set", "rate=0", "--server", service.url
-    model = json.loads(run("calibrate", "-", *flags, text=grid).stdout)["model"]
-    assert (model["type"], model["spot"]) == ("merton", 100)
+def test_the_example_book_is_priced_on_a_fit_that_went_through_a_pipe(tmp_path):
+    fitted = run("calibrate", "-", "--set", "rate=0.04", text=(EXAMPLE / "chain.csv").read_text())
+    (tmp_path / "market.json").write_text(fitted.stdout)
+    rows = json.loads(run("price", "book.csv", "--market", tmp_path / "market.json", "--format", "json").stdout)
+    assert len(rows) == 6 and all(row["converged"] and not row["warnings"] for row in rows)
+    bid, ask = re.search(r"2027-06-18,European,.*,470,(.*),(.*)", (EXAMPLE / "chain.csv").read_text()).groups()
+    assert rows[1]["label"] == "June put" and float(bid) < rows[1]["price"] < float(ask)
 
 
 def test_exit_codes_and_the_version():

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import random
 import uuid
 from pathlib import Path
 
@@ -142,7 +143,7 @@ def test_an_idempotency_key_names_one_job_until_it_is_forgotten(client):
 
 def test_the_limits_on_a_keys_store_and_on_time(tmp_path):
     with Service(tmp_path, "--workers", "1", store_mb_per_key=1, max_seconds=1e-6) as service:
-        large = flat_chain([80 + k / 250 for k in range(12_000)])
-        assert service.client.post("/v1/calibrations", json=large).status_code == 429
+        large = "strike,T,iv,note" + f"\n100,1,0.2,{random.Random(1).randbytes(2**20).hex()}"
+        assert service.client.post("/v1/calibrations", content=large).status_code == 429
         job = service.client.post("/v1/calibrations?wait=80", json=flat_chain()).json()
         assert job["status"] == "failed" and "not fitted within" in job["problem"]["detail"]
