@@ -88,7 +88,7 @@ class PriceRequest(DatedModel):
     valuation_date: str | None = None
     """What dates count from: a date, a timestamp or "now"."""
     day_count: DayCount = "act/365"
-    market_date: SkipJsonSchema[Label | None] = Field(default=None, exclude_if=lambda given: given is None)
+    rolled_from: SkipJsonSchema[Label | None] = Field(default=None, exclude_if=lambda given: given is None)
     """Set by the service: the valuation date of a market that was rolled to this request's."""
 
     @property

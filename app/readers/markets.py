@@ -9,6 +9,7 @@ from pydantic_core import from_json, to_json
 from app.readers.columns import ColumnLayout
 from app.readers.fields import MARKET_PATH, key_of
 from app.readers.filling import fill_in, is_filled
+from app.readers.given_values import GivenValues
 from app.readers.naming import listed, quoted
 from app.readers.parameters import Given
 from app.readers.sources import Source
@@ -25,6 +26,9 @@ from workers.markets.references import Markets, names_in
 
 KIND, SPOT, VOLATILITY, TODAY = "model.type=", "model.spot", "model.volatility", "valuation_date="
 IS_ON_MARKET = pl.col(MARKET).is_not_null()
+IS_FOR_ALL = "market.is_default"  # it is the one that was given for every row
+KEEPS_TYPE = "market.keeps_type"  # no cell or parameter gives another
+OWN_MODELS = "rows that name a model of their own were not priced on the market that the parameter gives"
 LENT = {SPOT: pl.Float64, SPOT + AS_JSON: pl.String, TODAY: pl.String, KIND: pl.String, FAULT: pl.String}
 
 
@@ -100,33 +104,45 @@ class MarketRows:
 
     def _giving_way(self) -> dict[str, tuple[pl.Expr, str]]:
         """By field: the rows whose cell would spoil their market, and why."""
-        is_smile = ~pl.col(KIND).is_in([f'"{kind}"' for kind in INVERTIBLE]) & pl.col("keeps_type")
+        is_smile = ~pl.col(KIND).is_in([f'"{kind}"' for kind in INVERTIBLE]) & pl.col(KEEPS_TYPE)
         found = {VOLATILITY: (is_smile, "has its own volatility; set model=black_scholes to price at the column's")}
         if self._source.has_forwards:
             found[SPOT] = (pl.lit(True), f"has its own spot, and {self._source.name}'s underlying prices are forwards")
         return {path: why for path, why in found.items() if path in self._layout.positions.keys() - self._layout.named}
 
-    def placed(self, block: pl.DataFrame, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-        """Given rows with their markets: those and their types, and the cells again if some must not be read."""
-        block = with_nulls(block, KIND)
-        keeps_type = IS_ON_MARKET & pl.col(KIND).is_null() & ("model.type" not in self._given.texts)
-        kinds = self._columns(block, [KIND]).get(KIND)
-        rows = block.select(MARKET, pl.when(keeps_type).then(kinds).otherwise(KIND).alias(KIND), keeps_type=keeps_type)
-        blanked = []
+    def placed(self, block: pl.DataFrame, values: GivenValues) -> pl.DataFrame:
+        """Each row's market and type. A parameter's market is for the rows that name no model of their own."""
+        block = with_nulls(block, MARKET, KIND)
+        each = values.by_underlying(block, [MARKET_PATH])
+        given, has_model = values.for_all(each, [MARKET_PATH])[MARKET], block[KIND].is_not_null()
+        if (has_model & given.is_not_null() & block[MARKET].is_null()).any():
+            self.warnings[OWN_MODELS] = None
+        rows = block.select(pl.col(MARKET).fill_null(pl.when(~has_model).then(given)), KIND)
+        keeps_type = IS_ON_MARKET & ~pl.lit(has_model) & ("model.type" not in self._given.texts)
+        return rows.with_columns(
+            pl.when(keeps_type).then(self._columns(rows, [KIND]).get(KIND)).otherwise(KIND).alias(KIND),
+            (IS_ON_MARKET & each[MARKET].is_null()).alias(IS_FOR_ALL),
+            keeps_type.alias(KEEPS_TYPE),
+        )
+
+    def usable(self, placed: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+        """The cells without those that give way; the very same frame if none does."""
         for path, (where, why) in self._giving_way().items():
             position = self._layout.positions[path]
-            if (is_blank := rows.select((IS_ON_MARKET & where).fill_null(False)).to_series()).any():
-                blanked.append(cells[str(position)].set(is_blank, None))
+            if (is_blank := placed.select((IS_ON_MARKET & where).fill_null(False)).to_series()).any():
+                cells = cells.with_columns(cells[str(position)].set(is_blank, None))
                 self.warnings[f"column {quoted(self._table, [position])} was not used on a market that {why}"] = None
-        return rows.select(MARKET, KIND), cells.with_columns(blanked) if blanked else None
+        return cells
 
-    def note_overrides(self, block: pl.DataFrame) -> None:
-        """Of a block that holds only its own cells."""
+    def with_markets(self, block: pl.DataFrame, placed: pl.DataFrame) -> pl.DataFrame:
+        """Of a block that holds only its own cells, which then override its markets."""
+        block = block.with_columns(placed.drop(KEEPS_TYPE))
         for path, position in self._layout.positions.items():
             is_a_models = (path.startswith("model.") and path not in (MARKET_PATH, "model.type")) or path == TODAY[:-1]
             if is_a_models and block.select((IS_ON_MARKET & is_filled(block, path)).any()).item():
                 name = quoted(self._table, [position])
                 self.warnings[f"column {name} overrides the market's {path.removeprefix('model.')}"] = None
+        return block
 
     def filled(self, block: pl.DataFrame) -> pl.DataFrame:
         """With the spots and dates that shares and expiries need. The rest is put in place when a row is priced."""

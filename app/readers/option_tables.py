@@ -16,11 +16,12 @@ from app.readers.columns import DEFAULT_KINDS, lay_out
 from app.readers.expiries import Expiries
 from app.readers.fields import BESIDE, MARKET_PATH, MULTIPLIER, QUANTITY
 from app.readers.filling import fill_in, has_field, is_filled, with_fault
-from app.readers.markets import IS_ON_MARKET, MarketRows, unknown_markets, with_market_column
+from app.readers.given_values import GivenValues
+from app.readers.markets import IS_FOR_ALL, IS_ON_MARKET, MarketRows, unknown_markets, with_market_column
 from app.readers.naming import listed_with_stems, quoted
 from app.readers.needs import Needs
 from app.readers.nested_fields import with_objects
-from app.readers.parameters import Given, given_values, values_of
+from app.readers.parameters import Given
 from app.readers.quotes import ORIGIN, QuoteColumns, with_quote
 from app.readers.sources import source_of
 from app.readers.statements import other_tables, ungrouped, without_footer, without_lots
@@ -38,20 +39,17 @@ from workers.batches.frames import (
     FAULT,
     IMPLIED,
     IS_SHARE,
-    MARKET,
     POSITION_VALUE,
     QUOTE,
     ROW,
     UNDERLYING,
     fault_json,
-    with_nulls,
 )
 from workers.markets.references import NO_MARKETS, Markets
 
 NO_STYLE = "the table gives no exercise style, so its options are priced as European; set exercise=american if need be"
 NO_RATE = fault_json("model.rate", "is empty; write 0 for no interest, or set the parameter rate")
 NO_SHARE_PRICE = fault_json(spots.SPOT, "is required for a row of shares")
-IS_FOR_ALL = "market.is_default"  # it is the one that was given for every row
 SOLVED_AMERICANS = 500  # rows in a block, which then takes about as long as a time slice
 
 
@@ -85,12 +83,7 @@ class OptionTable:
         self._expiries = Expiries(given.asking.expiry_time, self.source, self.reading, is_at_close=is_at_close)
         headers = {path: quoted(self.table, [position]) for path, position in self.layout.positions.items()}
         self._quotes = QuoteColumns(self.source, headers)
-        texts = DEFAULT_KINDS | {path: text for path, text in given.texts.items() if path != "label"}
-        self._for_all = given_values(texts, self.reading, self.layout.kinds)
-        self._for_each = {
-            path: values_of(path, list(texts.values()), self.reading, self.layout.kinds)
-            for path, texts in given.by_underlying.items()
-        }
+        self._values = GivenValues(given, self.reading, self.layout.kinds)
         self.has_positions = QUANTITY in self._cells.columns or QUANTITY in given.texts
         self._may_have_shares = self.has_positions or SHARES in self.layout.kinds
         self._remarks: dict[str, None] = {}
@@ -143,42 +136,36 @@ class OptionTable:
             terms = {name: one for name, one in terms.items() if name.removesuffix(AS_JSON) not in self.given.texts}
         return fill_in(block, terms | ({MULTIPLIER: contracts["multiplier"]} if self.has_positions else {}))
 
-    def _by_underlying(self, block: pl.DataFrame, path: str) -> pl.DataFrame:
-        symbols = list(self.given.by_underlying[path])
-        places = block[UNDERLYING].replace_strict(symbols, range(len(symbols)), default=None, return_dtype=pl.UInt32)
-        return fill_in(block, {name: values.gather(places) for name, values in self._for_each[path].items()})
-
-    def _for_all_rows(self, block: pl.DataFrame, paths: Iterable[str]) -> pl.DataFrame:
-        return fill_in(block, {name: one for path in paths for name, one in self._for_all[path].items()})
-
-    def _with_markets(self, block: pl.DataFrame, cells: pl.DataFrame, rows: MarketRows) -> pl.DataFrame:
-        """A parameter's market is for the rows that name no model of their own."""
-        block = with_nulls(block, MARKET, "model.type=")
-        own = self._by_underlying(block, MARKET_PATH) if MARKET_PATH in self._for_each else block
-        given = self._for_all_rows(own, self._for_all.keys() & {MARKET_PATH})[MARKET]
-        block = block.with_columns(pl.col(MARKET).fill_null(pl.when(pl.col("model.type=").is_null()).then(given)))
-        is_for_all = (block[MARKET].is_not_null() & own[MARKET].is_null()).alias(IS_FOR_ALL)
-        placed, usable = rows.placed(block, cells)
-        if usable is not None:
-            block = self._cells.read(usable).with_columns(
-                block.select(pl.selectors.by_name(UNDERLYING, require_all=False))
+    def _read(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+        """The rows with their own cells and their underlyings, and the contracts in their symbols."""
+        contracts = self._contracts(block := self._cells.read(cells), cells)
+        if self._needs_underlyings:
+            block = positions.with_underlying(
+                block, cells, self.layout, None if contracts is None else contracts["root"]
             )
-        rows.note_overrides(block := block.with_columns(*placed, is_for_all))
-        return block
+        return block, contracts
+
+    def _read_on_markets(self, cells: pl.DataFrame, rows: MarketRows) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+        """Only a first reading shows which cells give way to a market. Those must then spoil or warn of nothing."""
+        said, (block, contracts) = dict(self._cells.warnings), self._read(cells)
+        placed = rows.placed(block, self._values)
+        if (usable := rows.usable(placed, cells)) is not cells:
+            self._cells.warnings = said
+            block, _ = self._read(usable)
+        return rows.with_markets(block, placed), contracts
 
     def _with_parameters(self, block: pl.DataFrame) -> pl.DataFrame:
-        for path in self._for_each.keys() - {MARKET_PATH}:
-            block = self._by_underlying(block, path)
+        block = self._values.by_underlying(block, (p for p in self.given.by_underlying if p != MARKET_PATH))
+        paths = self.given.texts.keys() - {MARKET_PATH}
         if UNDERLYING in block:
-            is_for_all = pl.lit(spots.SPOT in self.given.texts)
+            is_for_all = pl.lit(spots.SPOT in paths)
             if self._market_rows:
-                is_given = spots.SPOT in self.given.texts.keys() - self._titled
+                is_given = spots.SPOT in paths - self._titled
                 is_for_all = pl.when(IS_ON_MARKET).then(pl.col(IS_FOR_ALL) | is_given).otherwise(is_for_all)
             block = block.with_columns((~is_filled(block, spots.SPOT) & is_for_all).alias(spots.IS_DEFAULT))
-        paths = [path for path in self._for_all if path != MARKET_PATH]
         if self._market_rows:
-            block = self._market_rows.filled(self._for_all_rows(block, (p for p in paths if p not in self._titled)))
-        return self._for_all_rows(block, paths)
+            block = self._market_rows.filled(self._values.for_all(block, sorted(paths - self._titled)))
+        return self._values.for_all(block, (path for path in self.given.texts if path in paths))
 
     def _with_shares(self, block: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
         """Shares have no use for their row's other cells, good or bad, nor for the options' multiplier."""
@@ -189,14 +176,8 @@ class OptionTable:
         return fill_in(block, {MULTIPLIER: block.select(pl.when(IS_SHARE).then(1.0)).to_series()})
 
     def _requests(self, cells: pl.DataFrame) -> pl.DataFrame:
-        block = self._cells.read(cells)
-        contracts = self._contracts(block, cells)
-        roots = None if contracts is None else contracts["root"]
-        if self._needs_underlyings:
-            block = positions.with_underlying(block, cells, self.layout, roots)
-        if self._market_rows:
-            block = self._with_markets(block, cells, self._market_rows)
-        block = self._for_all_rows(block, DEFAULT_KINDS)
+        block, contracts = self._read_on_markets(cells, self._market_rows) if self._market_rows else self._read(cells)
+        block, roots = self._values.for_all(block, DEFAULT_KINDS), None if contracts is None else contracts["root"]
         if contracts is not None:
             block = self._with_contracts(block, contracts)
         if self._may_have_shares:

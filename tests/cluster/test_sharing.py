@@ -15,10 +15,15 @@ import pytest
 from schemas.examples import example
 from tests.clusters import Cluster, ended, metrics_of
 from tests.files import CLEAN, HEADER, black_scholes
+from tests.named_markets import FLAT, table_model, vanilla
 from tests.services import PATIENCE, eventually, quick_request, slow_request, workers_held
 from workers.jobs import scripts
+from workers.jobs.lease import Lease, LostError
+from workers.jobs.markets import keep_market, market_id
+from workers.jobs.store import Store, Work
+from workers.settings import Settings
 
-KEYS = [f"key-{k}" for k in range(20)]
+KEYS = [f"key-{k}" for k in range(24)]
 MOST_COMMANDS = 3000  # in one script: a few milliseconds
 _unused = iter(KEYS)
 
@@ -70,7 +75,7 @@ def test_metrics_count_waiting_work_once_and_its_whole_wait(cluster):
     desk = new_desk(cluster)
     with workers_held(desk, 1):
         before = metrics_of(desk)
-        jobs = [desk.post("/v1/jobs", json=slow_request(0.1)).json() for _ in range(20)]
+        jobs = [desk.post("/v1/jobs", json=slow_request(0.1)).json() for _ in range(24)]
         for job in jobs:
             cluster.redis.hincrby(f"sg:work:{job['id']}", "sent_at", -300_000)
         cluster.redis.delete("sg:queue:long")  # every ticket is lost, so the sweep sends more
@@ -229,3 +234,38 @@ def test_celery_inspect_gets_replies(cluster):
         return len(replies) == 2 and replies
 
     assert list(eventually(registered).values()) == [["strikegrid.work"]] * 2
+
+
+def test_a_market_is_its_keys_own_on_every_front_end_and_counts_in_its_quota(cluster):
+    desk, other = new_desk(cluster, 1), new_desk(cluster, 1)
+    elsewhere, request = f"{cluster.fronts[0].url}/v1/price", vanilla("secret name", maturity=1)
+    for spot in (100, 120):
+        desk.put("/v1/markets/secret name", json={"model": FLAT | {"spot": spot}})
+        truth = black_scholes("call", 100, 1, spot, 0.2, 0.04)
+        assert desk.post(elsewhere, json=request).json()["price"] == pytest.approx(truth)
+    assert other.get("/v1/markets").json() == [] and not cluster.redis.keys("*secret*")
+    for route, body in (("price", request), ("batches?market=secret name", [{"option": request["option"]}])):
+        assert other.post(f"/v1/{route}", json=body).json()["errors"][0]["field"] == "model.market"
+
+    large = {"model": table_model([0.2] * 60, times=range(1, 61), skew=0.1, knots=500)}
+    assert [desk.put(f"/v1/markets/{name}", json=large).status_code for name in "aab"] == [200, 200, 429]
+    assert desk.delete("/v1/markets/a").is_success and desk.put("/v1/markets/b", json=large).is_success
+
+
+def test_work_that_is_no_longer_held_stores_no_market(cluster):
+    store = Store(Settings(redis_url=cluster.settings["redis_url"]))
+    lease = Lease(store, Work("", "", "cancelled", 1, "calibration", "owner", 0, 0), "", 1, is_quick_worker=False)
+    with pytest.raises(LostError):
+        keep_market(lease, "SPX", FLAT, None)
+    assert not cluster.redis.exists(scripts.market_key(market_id("owner", "SPX")))
+
+
+def test_more_books_than_one_script_takes_all_follow_a_market(cluster):
+    desk, book = new_desk(cluster), {"positions": [{"request": vanilla("A", maturity=1)}]}
+    desk.put("/v1/markets/A", json={"model": FLAT})
+    for number in range(scripts.AT_ONCE + 2):
+        desk.put(f"/v1/books/{number}?wait=0", json=book)
+    eventually(lambda: not any(one["pending"] for one in desk.get("/v1/books").json()))
+    desk.put("/v1/markets/A", json={"model": FLAT | {"spot": 120}})
+    values = [pytest.approx(black_scholes("call", 100, 1, 120, 0.2, 0.04), abs=1e-3)] * (scripts.AT_ONCE + 2)
+    eventually(lambda: [one["value"] for one in desk.get("/v1/books").json()] == values)

@@ -1,4 +1,4 @@
-"""Keep what this version stores, for later ones to open: python -m tests.stored.record
+"""Keep what this version stores, for later ones to open: python -m tests.stored.record [NAME ...]
 
 Run it when a record's format changes. The files of earlier formats stay.
 """
@@ -7,6 +7,7 @@ import base64
 import gzip
 import json
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,7 +15,9 @@ from redis import Redis
 
 from schemas.examples import BOOK, example
 from tests.clusters import Cluster, ended
+from tests.named_markets import STEPS, TODAY, vanilla
 from tests.services import eventually
+from workers.jobs.markets import FORMAT as MARKET_FORMAT
 from workers.jobs.scripts import FORMAT
 
 POINTS = {"points": [{"time": 0, "state": [100]}, {"time": 0.4, "state": [90]}]}
@@ -92,10 +95,28 @@ def unfinished(cluster):
     return {"jobs": [batch, job]}
 
 
+def on_markets(cluster):
+    """A market, a book that follows it, and a batch on it that no worker has begun."""
+    node, client = cluster.add_worker(), cluster.add_front().client
+    client.put("/v1/markets/ACME", json={"model": STEPS, "valuation_date": TODAY})
+    client.put("/v1/books/desk?wait=90", json={"positions": [{"request": vanilla("ACME", maturity="2090-01-02")}]})
+    replies = [(path, None, client.get(path).json()) for path in ("/v1/markets", "/v1/markets/ACME", "/v1/books/desk")]
+    node.stop()
+    batch = client.post("/v1/batches?market=ACME", content="right,strike,maturity\ncall,95,1\nput,95,1\n").json()
+    return {"replies": replies, "jobs": [batch]}
+
+
+SCENES = {
+    f"format-{FORMAT}": finished,
+    f"format-{FORMAT}-unfinished": unfinished,
+    f"markets-{MARKET_FORMAT}": on_markets,
+}
+
+
 def main():
-    for name, scene in ((f"format-{FORMAT}", finished), (f"format-{FORMAT}-unfinished", unfinished)):
+    for name in sys.argv[1:] or SCENES:
         with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
-            sample = scene(cluster)
+            sample = SCENES[name](cluster)
             store = Redis.from_url(cluster.settings["redis_url"])
             # Heartbeats hold nothing of a user's.
             keys = sorted(set(store.keys("sg:*")) - {b"sg:workers", *store.keys("sg:listening:*")})

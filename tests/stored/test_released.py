@@ -8,7 +8,10 @@ from pathlib import Path
 import pytest
 
 from tests.clusters import Cluster, ended
+from tests.files import black_scholes
+from tests.named_markets import FLAT, black_on_steps
 from tests.stored.record import SLOW_ROWS, slow_rows
+from workers.jobs.markets import FORMAT as MARKET_FORMAT
 from workers.jobs.scripts import FORMAT
 from workers.pricers import price
 
@@ -59,3 +62,16 @@ def test_work_that_was_under_way_is_finished(version, tmp_path):
         for row, request in zip(rows, slow_rows(), strict=True):
             assert abs(row["price"] - price(request | {"method": "closed_form"}).price) <= 2 * row["error"]
         assert_knocked_in_at_80_and_now_at_120(client)
+
+
+@pytest.mark.parametrize("version", range(1, MARKET_FORMAT + 1))
+def test_markets_with_their_books_and_batches(version, tmp_path):
+    with Cluster(tmp_path) as cluster:
+        stored, client = restored(cluster, f"markets-{version}")
+        for path, _, reply in stored["replies"]:
+            assert_holds_all_of(client.get(path).json(), reply)
+        client.put("/v1/markets/ACME", json={"model": FLAT, "valuation_date": "2089-01-02"})
+        value = client.get("/v1/books/desk?wait=80").json()["value"]
+        assert value == pytest.approx(black_scholes("call", 100, 1, 100, 0.2, 0.04))
+        for row in client.get(ended(client, stored["jobs"][0])["result"]["results"]).json():
+            assert abs(row["price"] - black_on_steps(row["input"]["right"], 95, 1)) <= row["error"]

@@ -115,7 +115,7 @@ class Sharing:
         chains = sorted((chain for chain in chains if chain.own.years[0]), key=lambda c: -c.request.option.maturity)
         while chains:
             longest = chains[0].request
-            alike = [(c.request.model, c.request.market_date) == (longest.model, longest.market_date) for c in chains]
+            alike = [(c.request.model, c.request.rolled_from) == (longest.model, longest.rolled_from) for c in chains]
             parts = (chain.own for chain, is_alike in zip(chains, alike, strict=True) if is_alike)
             yield _Chain(longest, OwnFields._make(map(np.concatenate, zip(*parts, strict=True))))
             chains = [chain for chain, is_alike in zip(chains, alike, strict=True) if not is_alike]

@@ -36,7 +36,7 @@ def outline_of(request: PriceRequest) -> Json:
     """The request in years without its market's curves and tables: enough to watch quotes, but not to price."""
     volatility = dict(request.model).get("volatility")
     has_smile = any(map(is_smile, volatility if isinstance(volatility, list) else [volatility]))
-    left_out = {"valuation_date": True, "market_date": True, "model": BULKY | ({"volatility"} if has_smile else set())}
+    left_out = {"valuation_date": True, "rolled_from": True, "model": BULKY | ({"volatility"} if has_smile else set())}
     outline = request.model_dump(exclude_unset=True, exclude=left_out)  # type: ignore[arg-type]
     outline["model"] |= {"volatility": ANY_VOLATILITY} if has_smile else {}
     return outline
@@ -59,7 +59,7 @@ class MarketHolding(Holding):
 
     def request_at(self, state: PathState, moment: float) -> Json:
         is_old = self.market.valuation_date and abs(self._market_age(moment)) >= A_DAY
-        return super().request_at(state, moment) | ({"market_date": self.market.valuation_date} if is_old else {})
+        return super().request_at(state, moment) | ({"rolled_from": self.market.valuation_date} if is_old else {})
 
 
 def _lead(market: NamedMarket, origin: Calendar, request: Json) -> float:

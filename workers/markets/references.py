@@ -79,7 +79,7 @@ def _rolled(market: NamedMarket, request: Json) -> tuple[Json, Json]:
     fields = curves_at(market, age)
     if dividends := market.dividends_from(calendar_of(today, market.day_count or ""), age):
         fields = fields | {"dividends": dividends}
-    dates |= {"market_date": market.valuation_date} if abs(age) >= A_DAY else {}
+    dates |= {"rolled_from": market.valuation_date} if abs(age) >= A_DAY else {}
     return fields, dates | {"valuation_date": today.isoformat()}
 
 
@@ -88,19 +88,24 @@ class Markets:
 
     def __init__(self, fetch: Callable[[str], bytes | None], hint: str = "GET /v1/markets lists them") -> None:
         self._fetch, self._hint = fetch, hint
-        self.documents: dict[str, bytes] = {}  # of those that were asked for, and exist
+        self._fetched: dict[str, bytes | None] = {}
         self._read: dict[str, NamedMarket] = {}
 
     def has(self, name: str) -> bool:
-        if name not in self.documents and (document := self._fetch(name)):
-            self.documents[name] = document
-        return name in self.documents
+        if name not in self._fetched:
+            self._fetched[name] = self._fetch(name)
+        return self._fetched[name] is not None
+
+    @property
+    def documents(self) -> dict[str, bytes]:
+        """Of those that were asked for, and exist."""
+        return {name: document for name, document in self._fetched.items() if document}
 
     def _one(self, name: str) -> NamedMarket:
         if name not in self._read:
             if not self.has(name):
                 raise RefusedError(FIELD, f"no market is named {shortened(repr(name))}; {self._hint}")
-            self._read[name] = market_in(self.documents[name])
+            self._read[name] = market_in(self._fetched[name])
         return self._read[name]
 
     def named(self, reference: Any) -> NamedMarket:
@@ -110,10 +115,10 @@ class Markets:
         return self._one(reference) if isinstance(reference, str) else combined(tuple(map(self._one, reference)))
 
     def _oldest_date(self, reference: list[str], joint: NamedMarket) -> Json:
-        """A request's `market_date`, if one of its several markets is of an earlier day than another."""
+        """A request's `rolled_from`, if one of its several markets is of an earlier day than another."""
         today = joint.clock and joint.clock.today
         oldest = max(map(self._one, reference), key=lambda one: one.age_at(today) if today else 0.0)
-        return {"market_date": oldest.valuation_date} if today and oldest.age_at(today) >= A_DAY else {}
+        return {"rolled_from": oldest.valuation_date} if today and oldest.age_at(today) >= A_DAY else {}
 
     def resolved(self, request: Any) -> Any:
         """The request with its market in place, ready to be validated. One that names none is returned as it is."""

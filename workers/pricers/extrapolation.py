@@ -35,14 +35,14 @@ def _beyond_strikes(quoted: QuotedRange, maturities: Floats, levels: Mapping[str
 
 
 def has_market_limits(request: PriceRequest) -> bool:
-    return bool(request.market_date) or request.model.fitted_until() < np.inf
+    return bool(request.rolled_from) or request.model.fitted_until() < np.inf
 
 
 def warned_among(request: PriceRequest, maturities: Floats, levels: Mapping[str, Floats]) -> Warned:
     """For the request's option at other maturities and price levels, each (options,)."""
-    if request.market_date:
+    if request.rolled_from:
         kept = "its curves, dividends and smile keep their dates, and its spot has not moved"
-        yield f"the valuation date is not the market's, {request.market_date}: {kept}", maturities >= 0
+        yield f"the valuation date is not the market's, {request.rolled_from}: {kept}", maturities >= 0
     last = request.model.fitted_until()
     late = f"option.maturity is beyond the last quoted expiry, at {last:.4g} years, {UNSEEN}"
     yield late, maturities > last + SAME_EXPIRY

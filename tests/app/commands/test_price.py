@@ -7,7 +7,8 @@ from contextlib import suppress
 
 import pytest
 
-from tests.files import CLEAN, CLEAN_PRICES
+from tests.files import CLEAN, CLEAN_PRICES, black_scholes
+from tests.named_markets import FLAT, TODAY, vanilla
 from tests.references import case, changed
 from tests.services import COMMAND, clean_environment, slow_request
 
@@ -77,3 +78,24 @@ def test_positions_inside_a_json_document(service, remote):
         re.search(r"implied volatility 0\.(20000000|19999999)", shown) and f"value {2 * CLEAN_PRICES[0]:.8g}" in shown
     )
     assert "WIDG" in shown.splitlines()[-1] and run("-", *server, request={"status": "failed"}).returncode == 2
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_markets_come_from_files_and_none_is_stored(tmp_path, service, remote):
+    low, high, table = (tmp_path / name for name in ("a=b.json", "high.json", "book.csv"))
+    low.write_text(json.dumps({"model": FLAT, "valuation_date": TODAY, "used": 9, "warnings": []}))
+    high.write_text(json.dumps({"model": FLAT | {"spot": 120}, "valuation_date": TODAY}))
+    table.write_text("symbol\nLOW   310102C00100000\nHIGH  310102C00100000\n")
+    truths = [black_scholes("call", 100, 1, spot, 0.2, 0.04) for spot in (100, 120)]
+    flags = ["--format", "json", *(["--server", service.url] * remote), "--market", low]
+    one = run("-", *flags, request=vanilla("any name", maturity="2031-01-02"))
+    assert json.loads(one.stdout)["price"] == pytest.approx(truths[0])
+    rows = json.loads(run(table, *flags, "--market", f"HIGH={high}").stdout)
+    assert [row["price"] for row in rows] == pytest.approx(truths)
+    assert service.client.get("/v1/markets/HIGH").status_code == 404
+
+
+def test_a_file_that_is_no_market_is_refused_by_field(tmp_path):
+    (tmp_path / "market.json").write_text(json.dumps({"model": FLAT | {"spot": -1}}))
+    ended = run("-", "--market", tmp_path / "market.json", request=vanilla("SPX"))
+    assert ended.returncode == 2 and "market.model.spot" in ended.stderr
