@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from kernels.arrays import Flags, Floats
 from kernels.calibration.smile import Smile
 
-MID_COST, MID_WIDTH = 1.2, 2.0
+MID_COST, MID_WIDTH = 2.0, 2.0
 WALL_COST, WALL_WIDTH = 9.0, 0.3
 WALL = 0.85  # from the spread's centre. What lies beyond is the margin for the fit's own discretisation
 LEAST_HALF_SPREAD = 1e-4  # for a quote that has none, on the smoothest of smiles
 NOISE_WIDTHS = 4.0  # times the median distance of such a quote from its neighbours' curve: near 2.7 deviations
+NOISE_WINDOW = 31  # quotes
 NEIGHBOURS = np.array([-2, -1, 1, 2])
 
 
@@ -66,13 +68,21 @@ def _noise(smile: Smile) -> Floats:
     return np.abs(misses) / np.sqrt(1 + np.square(weights).sum(axis=1))
 
 
+def _half_spreads(smile: Smile, noise: Floats, typical: float) -> Floats:
+    """Rounding a price to its tick moves a far wing's volatility much more than the rest, and a dense smile shows it."""
+    if noise.size < NOISE_WINDOW:
+        return np.full(smile.mid.size, typical)
+    local = NOISE_WIDTHS * median_filter(noise, NOISE_WINDOW, mode="reflect")
+    return np.maximum(np.interp(smile.moneyness, np.unique(smile.moneyness)[2:-2], local), typical)
+
+
 def with_spreads(smiles: Sequence[Smile]) -> list[Smile]:
-    """Quotes that have no spread all get the same one, which is as wide as their noise."""
-    bare = [smile for smile in smiles if (smile.bid == smile.ask).any()]
-    noise = np.concatenate([[0.0], *map(_noise, bare)])
-    half = max(NOISE_WIDTHS * float(np.median(noise)), LEAST_HALF_SPREAD)
-    widths = [np.where(smile.bid == smile.ask, half, 0.0) for smile in smiles]
-    return [
-        smile._replace(bid=np.maximum(smile.bid - width, 0.0), ask=smile.ask + width)
-        for smile, width in zip(smiles, widths, strict=True)
-    ]
+    """Quotes that have no spread get one as wide as their noise: the same for all, except where it is plainly larger."""
+    noises = {k: _noise(smile) for k, smile in enumerate(smiles) if (smile.bid == smile.ask).any()}
+    typical = max(NOISE_WIDTHS * float(np.median(np.concatenate([[0.0], *noises.values()]))), LEAST_HALF_SPREAD)
+    widened = list(smiles)
+    for k, noise in noises.items():
+        smile = smiles[k]
+        half = np.where(smile.bid == smile.ask, _half_spreads(smile, noise, typical), 0.0)
+        widened[k] = smile._replace(bid=np.maximum(smile.bid - half, 0.0), ask=smile.ask + half)
+    return widened

@@ -20,21 +20,24 @@ from kernels.calibration.smile import Smile
 from kernels.calibration.time_values import deviations_of, time_value_slopes, time_values
 from kernels.models.spline_volatility import DEGREE
 
-KNOT_SPACING = 0.25
+KNOT_SPACING = 0.2
+MARGIN = 0.25  # in z: a spline goes on this far beyond its quotes before it turns flat
+LARGEST_SHIFT = 6.0  # of the variance, from one slice to the first guess at the next
 # Of the integrals over z of theta''^2, theta'^2 and (theta - the slice before's)^2, beside the quotes' costs.
-CURVATURE, SLOPE, CHANGE = 0.1, 0.01, 0.3
+CURVATURE, SLOPE, CHANGE = 0.05, 0.01, 0.15
 TAMEST, WILDEST = 0.1, 10.0  # the local volatility over the implied
 HIGHEST = 100.0
 REACH, REACH_BEYOND = 7.0, 3.0  # of the grid: in deviations of the wing's volatility, and times the farthest quote
 FARTHEST = 25.0  # in k
 FEWEST_STEPS, STEPS_FROM_TODAY = 4, 40
 MOST_ITERATIONS, REWEIGHTINGS = 30, 3
-SETTLED = 0.01  # of the cost: an iteration that gains less is the last
+# The last iteration gains less than this share of the cost. Far from the quotes the cost is as flat, so it must also
+# move them by less than this share of their half spreads.
+SETTLED, STILL = 0.01, 0.05
 FIRST_DAMPING, DAMPING_FACTOR, MOST_DAMPING = 0.1, 5.0, 1e7
 LONGEST_MOVE = 1.0  # of a coefficient, in one iteration
 LEAST_PRICE = 1e-6  # of a quote's own: a trial's price is not believed below it
 MOST_TOGETHER = 3  # slices that are fitted again as one, when the last cannot hold its quotes by itself
-INHERIT = True
 
 
 class FittedSlice(NamedTuple):
@@ -61,6 +64,9 @@ class FittedSlice(NamedTuple):
         places = np.clip((z - self.start) / self.spacing, 0, count - DEGREE)
         return BSpline.construct_fast(np.arange(-DEGREE, count + 1.0), np.eye(count), DEGREE)(places)
 
+    def at(self, z: Floats) -> Floats:
+        return self.basis(z) @ self.coefficients
+
 
 def _at_the_money(smile: Smile) -> float:
     return float(np.interp(0.0, smile.moneyness, smile.mid))
@@ -71,17 +77,20 @@ def _implied_at(smile: Smile, own: FittedSlice) -> Floats:
 
 
 def _first_guess(smile: Smile, before: FittedSlice | None, span: tuple[float, float]) -> FittedSlice:
-    """The slice before, or else the implied volatility. `span` is the least and the greatest k of all the quotes."""
+    """`span` is the least and the greatest k of all the quotes."""
     scale = _at_the_money(smile) * math.sqrt(smile.years)
-    low, high = np.arcsinh(smile.moneyness[[0, -1]] / scale)
-    if before and INHERIT:  # an expiry with few strikes keeps the wings of the one before
+    low, high = np.arcsinh(smile.moneyness[[0, -1]] / scale) + MARGIN * np.array([-1, 1])
+    if before:  # an expiry with few strikes keeps the wings of the one before
         widest = np.arcsinh(np.array(span) / scale)
         low, high = min(low, max(before.start, widest[0])), max(high, min(before.end, widest[1]))
-    intervals = max(math.ceil((high - low) / KNOT_SPACING), 1)
-    spacing = (high - low) / intervals if intervals > 1 else KNOT_SPACING
-    own = FittedSlice(smile.years, scale, float(low), float(spacing), np.zeros(intervals + DEGREE))
-    guess = before.basis(own.centres) @ before.coefficients if before else np.log(_implied_at(smile, own))
-    return own._replace(coefficients=guess)
+    intervals = math.ceil((high - low) / KNOT_SPACING)
+    own = FittedSlice(smile.years, scale, float(low), float(high - low) / intervals, np.zeros(intervals + DEGREE))
+    if not before:
+        return own._replace(coefficients=np.log(_implied_at(smile, own)))
+    # The shape of the slice before, at the level of the forward variance, which weekends and events move a lot.
+    variance = (scale**2 - before.scale**2) / (smile.years - before.years)
+    ratio = np.clip(variance / math.exp(2 * before.at(np.zeros(1))[0]), 1 / LARGEST_SHIFT, LARGEST_SHIFT)
+    return own._replace(coefficients=before.at(own.centres) + math.log(ratio) / 2)
 
 
 def _grid_for(smiles: Sequence[Smile]) -> StrikeGrid:
@@ -106,7 +115,7 @@ def _smoothness(slices: Sequence[FittedSlice], before: FittedSlice | None) -> tu
             targets.append(np.zeros(len(pick)))
         elif before:
             rows.append(change * pick)
-            targets.append(change * before.basis(own.centres) @ before.coefficients)
+            targets.append(change * before.at(own.centres))
     return np.concatenate(rows), np.concatenate(targets)
 
 
@@ -176,9 +185,9 @@ class _Problem:
         for _ in range(MOST_ITERATIONS):
             report()
             tried = self.trial(best.coefficients + self._move(best, damping))
-            gain = best.cost - tried.cost
+            gain, moved = best.cost - tried.cost, (tried.volatilities - best.volatilities) / self.bands.half_spread
             best, damping = (tried, damping / DAMPING_FACTOR) if gain > 0 else (best, damping * DAMPING_FACTOR**2)
-            if abs(gain) < SETTLED * best.cost or damping > MOST_DAMPING:
+            if (abs(gain) < SETTLED * best.cost and np.abs(moved).mean() < STILL) or damping > MOST_DAMPING:
                 break
         return best
 
