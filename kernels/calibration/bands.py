@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from kernels.arrays import Flags, Floats
+from kernels.calibration.cubics import cubic_weights
 from kernels.calibration.smile import Smile
 
 MID_COST, MID_WIDTH = 2.0, 2.0
@@ -60,10 +61,7 @@ def _noise(smile: Smile) -> Floats:
     """Each inner quote's distance from the cubic through its neighbours, scaled to what its own noise would give."""
     k, first = np.unique(smile.moneyness, return_index=True)
     inner, volatilities = np.arange(2, k.size - 2), smile.mid[first]
-    offsets = k[inner[:, None] + NEIGHBOURS] - k[inner, None]
-    own = np.eye(NEIGHBOURS.size, dtype=bool)
-    spans = np.where(own, 1.0, offsets[:, None, :] - offsets[:, :, None])
-    weights = np.where(own, 1.0, offsets[:, None, :] / spans).prod(axis=2)
+    weights = cubic_weights(k[inner[:, None] + NEIGHBOURS], k[inner])
     misses = volatilities[inner] - (weights * volatilities[inner[:, None] + NEIGHBOURS]).sum(axis=1)
     return np.abs(misses) / np.sqrt(1 + np.square(weights).sum(axis=1))
 

@@ -12,20 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Integers
+from kernels.calibration.cubics import POINTS, cubic_weights
 from kernels.compiling import inlined, kernel
 from kernels.finite_difference.lines import ABOVE, BELOW, CENTRE
 from kernels.finite_difference.tr_bdf2 import IMPLICIT, OF_STAGE, OF_START
 
 SPACING = 0.04  # of the nodes, in asinh(k / the first expiry's deviation)
 WIDEST_CELL = 0.1  # in k. Numerov's weights need neighbouring cells in x to be alike
-STENCIL = 4
 # Added to every right side. Far tails would otherwise decay into subnormal numbers, which are a hundred times slower.
 FLOOR = 1e-200
 
 
 def _one_side(scale: float, reach: float) -> Floats:
     widest = math.acosh(max(WIDEST_CELL / (SPACING * scale), 1.0))
-    graded = scale * np.sinh(np.arange(1, min(widest, math.asinh(reach / scale)) / SPACING + STENCIL) * SPACING)
+    graded = scale * np.sinh(np.arange(1, min(widest, math.asinh(reach / scale)) / SPACING + POINTS) * SPACING)
     cell = graded[-1] - graded[-2]
     return np.append(graded, np.arange(graded[-1] + cell, reach + cell, cell))
 
@@ -33,7 +33,7 @@ def _one_side(scale: float, reach: float) -> Floats:
 class Reading(NamedTuple):
     """Time values at some strikes, as Lagrange's cubics through the nodes around each."""
 
-    nodes: Integers  # (strikes, STENCIL)
+    nodes: Integers  # (strikes, POINTS)
     weights: Floats
     across: Floats  # (strikes,): the payoff on any nodes beyond the forward, without which the kink would show
 
@@ -62,11 +62,10 @@ class StrikeGrid:
         return values
 
     def reading(self, moneyness: Floats) -> Reading:
-        first = np.clip(np.searchsorted(self.moneyness, moneyness) - STENCIL // 2, 0, self.x.size - STENCIL)
-        nodes = first[:, None] + np.arange(STENCIL)
-        at, own = self.x[nodes], np.eye(STENCIL, dtype=bool)
-        spans = np.where(own, 1.0, at[:, :, None] - at[:, None, :])
-        weights = np.where(own, 1.0, (np.exp(moneyness)[:, None] - at)[:, None, :] / spans).prod(axis=2)
+        first = np.clip(np.searchsorted(self.moneyness, moneyness) - POINTS // 2, 0, self.x.size - POINTS)
+        nodes = first[:, None] + np.arange(POINTS)
+        at = self.x[nodes]
+        weights = cubic_weights(at, np.exp(moneyness))
         payoffs = np.maximum(np.where(moneyness < 0, -1.0, 1.0)[:, None] * (1 - at), 0.0)
         return Reading(nodes, weights, (weights * payoffs).sum(axis=1))
 

@@ -1,13 +1,11 @@
 """A fitted model's price for every quote, by the pricers that serve a client's requests."""
 
-from collections.abc import Callable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from kernels.arrays import Floats, Integers
+from kernels.calibration.cubics import interpolated
 from schemas.request import read_request
 from workers.calibration.board import Board
 from workers.pricers.choice import DEFAULT_TOLERANCE, Plan, plan
@@ -17,8 +15,6 @@ from workers.pricers.methods.conv.chains import SharedTransform
 from workers.pricers.methods.finite_difference.chains import SharedSolve
 
 SECONDS_EACH = 2.0  # for an option that is priced by itself
-FIRST_KNOTS = 3
-SAFETY = 2.0  # times a spline's miss before the last halving, and times the errors of its knots
 KNOT_SHARE = 0.25  # of the tolerance
 
 
@@ -70,44 +66,24 @@ class ModelPricer:
             found.price[quote], found.error[quote] = self.alone(quote, self.tolerance, is_american=False)
         return found
 
+    def _extras_of_one_kind(self, plain: ModelPrices, own: Integers, tolerances: Floats) -> ModelPrices:
+        """Quotes that differ only in strike. Their extra is far smoother than their price, so a few give the rest."""
+        strikes, first, places = np.unique(self._board.strike[own], return_index=True, return_inverse=True)
+
+        def extra(index: int) -> tuple[float, float]:
+            quote = own[first[index]]
+            price, error = self.alone(quote, KNOT_SHARE * tolerances[quote], is_american=self._board.is_american[quote])
+            return price - plain.price[quote], error + plain.error[quote]
+
+        values, errors = interpolated(extra, strikes, tolerances[own[first]])
+        return ModelPrices(values[places], errors[places])
+
     def extras(self, plain: ModelPrices, wanted: Integers, tolerances: Floats) -> ModelPrices:
         """What the quotes that are wanted are worth beyond `plain`; 0 for the others."""
         board, found = self._board, ModelPrices(*np.zeros((2, self._signs.size)))
-        kinds = 4 * board.expiry[wanted] + 2 * board.is_american[wanted] + (self._signs[wanted] > 0)
-
-        def extra(quote: int) -> tuple[float, float]:
-            price, error = self.alone(quote, KNOT_SHARE * tolerances[quote], is_american=board.is_american[quote])
-            return price - plain.price[quote], error + plain.error[quote]
-
-        for done, kind in enumerate(present := np.unique(kinds)):
-            own = wanted[kinds == kind]
-            strikes, first, places = np.unique(board.strike[own], return_index=True, return_inverse=True)
-            values, errors = _interpolated(extra, own[first], strikes, tolerances[own[first]])
-            found.price[own], found.error[own] = values[places], errors[places]
-            self._control.progress = done / present.size
+        terms = np.column_stack([board.expiry, board.is_american, self._signs])[wanted]
+        kinds, kind_of = np.unique(terms, axis=0, return_inverse=True)
+        for kind in range(len(kinds)):
+            self._control.progress, own = kind / len(kinds), wanted[kind_of == kind]
+            found.price[own], found.error[own] = self._extras_of_one_kind(plain, own, tolerances)
         return found
-
-
-def _interpolated(
-    exact: Callable[[int], tuple[float, float]], quotes: Integers, strikes: Floats, tolerances: Floats
-) -> tuple[Floats, Floats]:
-    """A function of the strike that is smooth but dear, with its errors, from a spline through some of its values.
-
-    Each gap between knots is halved until the spline has foretold the value in its middle.
-    """
-    values, errors, misses = np.zeros((3, strikes.size))
-    knots = np.unique(np.linspace(0, strikes.size - 1, FIRST_KNOTS).round().astype(int))
-    values[knots], errors[knots] = np.array([exact(quote) for quote in quotes[knots]]).T
-    halves = list(pairwise(knots))
-    while gaps := [(low, high) for low, high in halves if high - low > 1]:
-        spline, halves = CubicSpline(strikes[knots], values[knots]), []
-        for low, high in gaps:
-            middle = (low + high) // 2
-            values[middle], errors[middle] = exact(quotes[middle])
-            misses[low:high] = miss = abs(values[middle] - spline(strikes[middle]))
-            knots = np.insert(knots, np.searchsorted(knots, middle), middle)
-            halves += [(low, middle), (middle, high)] * bool(SAFETY * miss > tolerances[low : high + 1].min())
-    if (between := np.setdiff1d(np.arange(strikes.size), knots)).size:
-        values[between] = CubicSpline(strikes[knots], values[knots])(strikes[between])
-        errors[between] = SAFETY * (misses[between] + np.interp(between, knots, errors[knots]))
-    return values, errors
