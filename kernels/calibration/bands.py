@@ -67,7 +67,7 @@ def _noise(smile: Smile) -> Floats:
 
 
 def _half_spreads(smile: Smile, noise: Floats, typical: float) -> Floats:
-    """Rounding a price to its tick moves a far wing's volatility much more than the rest, and a dense smile shows it."""
+    """Rounding a price to its tick moves a far wing's volatility much more than the rest, as a dense smile shows."""
     if noise.size < NOISE_WINDOW:
         return np.full(smile.mid.size, typical)
     local = NOISE_WIDTHS * median_filter(noise, NOISE_WINDOW, mode="reflect")
@@ -75,7 +75,7 @@ def _half_spreads(smile: Smile, noise: Floats, typical: float) -> Floats:
 
 
 def with_spreads(smiles: Sequence[Smile]) -> list[Smile]:
-    """Quotes that have no spread get one as wide as their noise: the same for all, except where it is plainly larger."""
+    """Quotes that have no spread get one as wide as their noise: the same for all, unless it is plainly larger."""
     noises = {k: _noise(smile) for k, smile in enumerate(smiles) if (smile.bid == smile.ask).any()}
     typical = max(NOISE_WIDTHS * float(np.median(np.concatenate([[0.0], *noises.values()]))), LEAST_HALF_SPREAD)
     widened = list(smiles)

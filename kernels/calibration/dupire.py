@@ -30,7 +30,7 @@ def _one_side(scale: float, reach: float) -> Floats:
     return np.append(graded, np.arange(graded[-1] + cell, reach + cell, cell))
 
 
-class Reading(NamedTuple):
+class StrikeReading(NamedTuple):
     """Time values at some strikes, as Lagrange's cubics through the nodes around each."""
 
     nodes: Integers  # (strikes, POINTS)
@@ -61,13 +61,13 @@ class StrikeGrid:
         values[self.forward] = (self.x[self.forward + 1] - self.x[self.forward - 1]) / 24
         return values
 
-    def reading(self, moneyness: Floats) -> Reading:
+    def reading(self, moneyness: Floats) -> StrikeReading:
         first = np.clip(np.searchsorted(self.moneyness, moneyness) - POINTS // 2, 0, self.x.size - POINTS)
         nodes = first[:, None] + np.arange(POINTS)
         at = self.x[nodes]
         weights = cubic_weights(at, np.exp(moneyness))
         payoffs = np.maximum(np.where(moneyness < 0, -1.0, 1.0)[:, None] * (1 - at), 0.0)
-        return Reading(nodes, weights, (weights * payoffs).sum(axis=1))
+        return StrikeReading(nodes, weights, (weights * payoffs).sum(axis=1))
 
     def march(self, values: Floats, tangents: Floats, thetas: Floats, basis: Floats, years: float, steps: int) -> None:
         """Moves the time values (nodes,) and their derivatives (nodes, coefficients) on in place, under one volatility.

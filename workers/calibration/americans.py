@@ -13,7 +13,7 @@ from workers.calibration.smiles import BlackBoard, select
 from workers.pricers.control import Control
 from workers.pricers.methods.exercise_boundary.arrays import price_americans
 
-MOST_ROUNDS = 12
+MOST_ROUNDS = 40  # five do if the rate is given; it settles slowly if not
 ACCURACY = 1e-6  # of the spot
 SETTLED = 2e-5  # the relative change in every forward and discount factor
 

@@ -20,7 +20,10 @@ def quote_fits(chain: Chain, last: Round) -> QuoteFits:
     premiums = last.extras.price * board.is_american
     bid, mid, ask = black.quoted_volatilities(premiums)
     bid, ask = (np.where(board.has_spread, side, np.nan) for side in (bid, ask))
-    own = black.volatilities(last.price - premiums), last.price, last.plain.error + last.extras.error, last.inside
+    # A grid keeps a tiny price's digits, but a transform's is noise once it is below the error.
+    is_noise = (last.plain.price - last.plain.error <= black.prices(np.zeros(mid.size))) & (not last.is_table)
+    volatility = np.where(is_noise, np.nan, black.volatilities(last.price - premiums))
+    own = volatility, last.price, last.plain.error + last.extras.error, last.inside
     columns, reasons = (
         np.full((len(QuoteFits._fields) - 1, chain.quotes.sign.size), np.nan),
         board.unpriced.texts.copy(),
@@ -52,15 +55,15 @@ def _warnings(last: Round) -> Iterator[str]:
     if within := int((black.is_in_the_money & reasons.is_kept & ~last.board.has_volatility).sum()):
         yield f"quotes in the money were fitted, {within:,} in all, for want of others; they lean on the forward"
     inside = last.inside[reasons.is_kept & last.board.has_spread]
-    if last.model["type"] == "local_volatility" and inside.sum() < POOR_SHARE * inside.size:
+    if last.is_table and inside.sum() < POOR_SHARE * inside.size:
         yield f"only {inside.mean():.0%} of the fitted quotes are inside: they may be noisy, or the terms wrong"
 
 
 def summary_of(chain: Chain, last: Round, fits: QuoteFits, seconds: float) -> Calibration:
     used, forwards = last.board.index[last.chosen.reasons.is_kept], last.forwards
     by_expiry = zip(last.board.maturities.tolist(), forwards.forward.tolist(), forwards.discount.tolist(), strict=True)
-    # A price that is lost in its error has no volatility, which is then 0 for all that can be told.
-    misses = np.nan_to_num(fits.model_volatility[used]) - np.nan_to_num(fits.quote_volatility[used])
+    misses = (fits.model_volatility - fits.quote_volatility)[used]
+    misses = misses[np.isfinite(misses)]
     return Calibration(
         model=last.model | {"quoted": _quoted_range(last).model_dump()},
         valuation_date=chain.terms.valuation_date,
@@ -71,7 +74,7 @@ def summary_of(chain: Chain, last: Round, fits: QuoteFits, seconds: float) -> Ca
         quotes=len(fits.left_out),
         used=used.size,
         inside=int(np.nansum(fits.inside[used])),
-        rms_volatility=float(np.sqrt(np.square(misses).mean())),
+        rms_volatility=float(np.sqrt(np.square(misses).sum() / max(misses.size, 1))),
         seconds=seconds,
         warnings=[*chain.warnings, *forwards.warnings, *_warnings(last), *last.warnings],
     )

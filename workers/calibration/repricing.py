@@ -1,5 +1,6 @@
 """A fitted model's price for every quote, by the pricers that serve a client's requests."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from workers.calibration.board import Board
 from workers.pricers.choice import DEFAULT_TOLERANCE, Plan, plan
 from workers.pricers.control import Control, Within
 from workers.pricers.driver import drive
+from workers.pricers.interface import Task
 from workers.pricers.methods.conv.chains import SharedTransform
 from workers.pricers.methods.finite_difference.chains import SharedSolve
 
@@ -48,20 +50,25 @@ class ModelPricer:
         result = drive(self._plan(quote, tolerance, is_american=is_american), Within(self._control))
         return result.price, result.error
 
+    def _by_transforms(self, longest: Task[Any], tolerances: Floats) -> ModelPrices:
+        board, found = self._board, ModelPrices(np.zeros(tolerances.size), np.full(tolerances.size, np.inf))
+        for years, own in zip(board.maturities.tolist(), board.by_expiry, strict=True):
+            self._control.report()
+            transform = SharedTransform(
+                replace(longest, option=longest.option.model_copy(update={"maturity": years})), []
+            )
+            if transform.is_possible:
+                shared = transform.prices(self._signs[own], board.strike[own], tolerances[own])
+                found.price[own], found.error[own] = shared.price, shared.error
+        return found
+
     def europeans(self) -> ModelPrices:
         """Every quote as a European: all from one solve, or each expiry's from one transform."""
-        board, signs = self._board, self._signs
-        found = ModelPrices(np.zeros(signs.size), np.full(signs.size, np.inf))
-        tolerances = np.full(signs.size, self.tolerance)
-        if (solve := SharedSolve(self._plan(-1, self.tolerance).task, [], Within(self._control))).is_possible:
-            found = ModelPrices(*solve.prices(signs, board.strike, board.years, tolerances)[:2])
+        longest, tolerances = self._plan(-1, self.tolerance).task, np.full(self._signs.size, self.tolerance)
+        if (solve := SharedSolve(longest, [], Within(self._control))).is_possible:
+            found = ModelPrices(*solve.prices(self._signs, self._board.strike, self._board.years, tolerances)[:2])
         else:
-            for own in board.by_expiry:
-                self._control.report()
-                if (transform := SharedTransform(self._plan(own.start, self.tolerance).task, [])).is_possible:
-                    found.price[own], found.error[own] = transform.prices(
-                        signs[own], board.strike[own], tolerances[own]
-                    )[:2]
+            found = self._by_transforms(longest, tolerances)
         for quote in np.flatnonzero(~np.isfinite(found.error)).tolist():
             found.price[quote], found.error[quote] = self.alone(quote, self.tolerance, is_american=False)
         return found

@@ -21,9 +21,11 @@ from workers.calibration.repricing import ModelPricer, ModelPrices
 from workers.calibration.smiles import BlackBoard, select
 from workers.pricers.control import Control, Within
 
-SETTLED = 0.15  # of a quote's half spread or its miss: a change in its extra that is not worth another round
-EXTRA_TOLERANCE = 0.05  # of a quote's half spread
-TIGHTEST_EXTRA, LOOSEST_EXTRA = 4.0, 20.0  # times the default tolerance
+SETTLED = 0.15  # of a quote's room: a change in its extra that is not worth another round
+EXTRA_TOLERANCE = 0.05  # of that room
+# Times the default tolerance. The other models' Americans are ten times dearer than a table's, and their fits rougher.
+TIGHTEST_EXTRA, LOOSEST_FOR_TABLE, LOOSEST_FOR_OTHERS = 4.0, 20.0, 100.0
+MOSTLY = 0.9  # of the quotes: a fit of a few parameters has settled when these have
 FIT_SHARE, FIT_SHARE_WITH_EXTRAS, EXTRAS_SHARE = 0.8, 0.1, 0.5  # of what is left of the progress bar
 COEFFICIENT_DIGITS = 6
 LISTED_REASONS = 3
@@ -56,24 +58,33 @@ class Round:
 
     def __init__(self, board: Board, forwards: Forwards, extras: Floats, model: FittedModel, control: Control) -> None:
         self.board, self.forwards, self._assumed = board, forwards, extras
-        self.black, is_table = BlackBoard(board, forwards), model == "local_volatility"
+        self.black, self.is_table = BlackBoard(board, forwards), model == "local_volatility"
         # A few parameters cannot chase an arbitrage, so only a table's quotes are screened.
-        self.chosen = select(self.black, extras, control.report, is_screened=is_table)
+        self.chosen = select(self.black, extras, control.report, is_screened=self.is_table)
         if not self.chosen.smiles:
             raise nothing_to_fit([*board.unpriced.texts, *self.chosen.reasons.texts])
         with_extras = np.flatnonzero(board.is_american | bool(forwards.terms.dividends))
         stage = _Stage(control, FIT_SHARE_WITH_EXTRAS if with_extras.size else FIT_SHARE)
-        own, self.warnings = (self._table(stage), []) if is_table else fit_parameters(model, self.chosen.smiles, stage)
+        own, self.warnings = (
+            (self._table(stage), []) if self.is_table else fit_parameters(model, self.chosen.smiles, stage)
+        )
         self.model = {"type": model, **forwards.fields(), **own}
         plain = {"type": model, **forwards.with_yield_for_dividends(board.maturities).fields(), **own}
         self.plain = ModelPricer(plain, board, self.black.sign, control).europeans()
+        of_volatilities = self.black.prices(board.volatility) + extras * board.is_american
+        self._misses = self.plain.price + extras - np.where(board.has_volatility, of_volatilities, board.mid)
         self.extras = ModelPrices(*np.zeros((2, extras.size)))
         if with_extras.size:
             pricer = ModelPricer(self.model, board, self.black.sign, _Stage(control, EXTRAS_SHARE))
-            wanted = np.nan_to_num(EXTRA_TOLERANCE * (board.ask - board.bid) / 2)
-            tolerances = np.clip(wanted, TIGHTEST_EXTRA * pricer.tolerance, LOOSEST_EXTRA * pricer.tolerance)
-            self.extras = pricer.extras(self.plain, with_extras, tolerances)
+            loosest = LOOSEST_FOR_TABLE if self.is_table else LOOSEST_FOR_OTHERS
+            limits = TIGHTEST_EXTRA * pricer.tolerance, loosest * pricer.tolerance
+            self.extras = pricer.extras(self.plain, with_extras, np.clip(EXTRA_TOLERANCE * self._room(), *limits))
         self.price = self.plain.price + self.extras.price
+
+    def _room(self) -> Floats:
+        """How well each quote is met at best: to its half spread, or to the model's typical miss if that is more."""
+        typical = np.sqrt(np.square(self._misses[self.chosen.reasons.is_kept]).mean()) * (not self.is_table)
+        return np.fmax((self.board.ask - self.board.bid) / 2, typical)
 
     def _table(self, stage: _Stage) -> dict[str, Any]:
         fitted = fit_local_volatility(with_spreads(self.chosen.smiles), stage.reach)
@@ -100,8 +111,6 @@ class Round:
 
     def is_settled(self) -> bool:
         """Whether its extras are near enough to those that it assumed, or it holds every quote anyway."""
-        board, used = self.board, self.chosen.reasons.is_kept
-        of_volatilities = self.black.prices(board.volatility) + self._assumed * board.is_american
-        misses = self.plain.price + self._assumed - np.where(board.has_volatility, of_volatilities, board.mid)
-        room = SETTLED * np.fmax((board.ask - board.bid) / 2, np.abs(misses)) + self.extras.error
-        return bool((np.abs(self.extras.price - self._assumed) <= room)[used].all() or (self.inside[used] == 1).all())
+        used, room = self.chosen.reasons.is_kept, np.fmax(self._room(), np.abs(self._misses))
+        is_still = np.abs(self.extras.price - self._assumed) <= SETTLED * room + self.extras.error
+        return bool(is_still[used].mean() >= (1 if self.is_table else MOSTLY) or (self.inside[used] == 1).all())

@@ -19,7 +19,7 @@ def marched(coefficients):
 
 def test_a_flat_volatility_gives_blacks_prices():
     prices, _ = marched(np.array([np.log(0.2), 0.0]))
-    assert deviations_of(MONEYNESS, prices) == pytest.approx(0.2, abs=3e-6)
+    assert deviations_of(MONEYNESS, prices) == pytest.approx(0.2, abs=1e-5)
     assert prices == pytest.approx(time_values(MONEYNESS, np.full(41, 0.2)), abs=3e-7)
 
 

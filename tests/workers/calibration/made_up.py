@@ -1,7 +1,7 @@
 """Chains whose true model is known, priced by formulas and by QuantLib."""
 
 import numpy as np
-import QuantLib as ql  # noqa: N813
+import QuantLib as ql
 from scipy.stats import ncx2
 
 from workers.calibration.chain import Chain, ChainQuotes, ChainTerms

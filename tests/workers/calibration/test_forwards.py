@@ -118,7 +118,7 @@ def test_cash_dividends_are_kept_as_cash(is_american):
     chain = chain_of(*listed, prices, is_american=is_american, rate=0.05, dividends=dividends)
     summary, fits = fitted(chain)
     assert summary.inside == summary.used == 18 and len(summary.model["dividends"]) == 2
-    assert summary.model["dividend_yield"]["values"] == pytest.approx([0, 0], abs=5e-4)
+    assert np.abs(summary.model["dividend_yield"]["values"] * YEARS[1:3]).max() < 3e-4
     for index in range(0, prices.size, 5):
         result = repriced(summary.model, chain.quotes, index)
         assert abs(result.price - fits.model_price[index]) <= result.error + fits.model_error[index] < 0.005
