@@ -17,11 +17,13 @@ from schemas.examples import BOOK, example
 from tests.clusters import Cluster, ended
 from tests.named_markets import STEPS, TODAY, vanilla
 from tests.services import eventually
+from workers.jobs.calibrations import FORMAT as CALIBRATION_FORMAT
 from workers.jobs.markets import FORMAT as MARKET_FORMAT
 from workers.jobs.scripts import FORMAT
 
 POINTS = {"points": [{"time": 0, "state": [100]}, {"time": 0.4, "state": [90]}]}
 SLOW_ROWS = 20
+GRID = {"spot": 100, "times": [1], "strikes": [90, 100, 110], "volatilities": [[0.22, 0.2, 0.19]]}
 
 
 def content_of(store, key):
@@ -106,7 +108,19 @@ def on_markets(cluster):
     return {"replies": replies, "jobs": [batch]}
 
 
+def calibrations(cluster):
+    """One that is done, and one that no worker has begun."""
+    node, client = cluster.add_worker(), cluster.add_front().client
+    done = ended(client, client.post("/v1/calibrations", json=GRID).json())
+    replies = [
+        (path, None, client.get(path).json()) for path in (f"/v1/jobs/{done['id']}{end}" for end in ("", "/results"))
+    ]
+    node.stop()
+    return {"replies": replies, "jobs": [client.post("/v1/calibrations", json=GRID).json()]}
+
+
 SCENES = {
+    f"calibrations-{CALIBRATION_FORMAT}": calibrations,
     f"format-{FORMAT}": finished,
     f"format-{FORMAT}-unfinished": unfinished,
     f"markets-{MARKET_FORMAT}": on_markets,

@@ -10,7 +10,8 @@ import pytest
 from tests.clusters import Cluster, ended
 from tests.files import black_scholes
 from tests.named_markets import FLAT, black_on_steps
-from tests.stored.record import SLOW_ROWS, slow_rows
+from tests.stored.record import GRID, SLOW_ROWS, slow_rows
+from workers.jobs.calibrations import FORMAT as CALIBRATION_FORMAT
 from workers.jobs.markets import FORMAT as MARKET_FORMAT
 from workers.jobs.scripts import FORMAT
 from workers.pricers import price
@@ -75,3 +76,13 @@ def test_markets_with_their_books_and_batches(version, tmp_path):
         assert value == pytest.approx(black_scholes("call", 100, 1, 100, 0.2, 0.04))
         for row in client.get(ended(client, stored["jobs"][0])["result"]["results"]).json():
             assert abs(row["price"] - black_on_steps(row["input"]["right"], 95, 1)) <= row["error"]
+
+
+@pytest.mark.parametrize("version", range(1, CALIBRATION_FORMAT + 1))
+def test_calibrations(version, tmp_path):
+    with Cluster(tmp_path) as cluster:
+        stored, client = restored(cluster, f"calibrations-{version}")
+        for path, _, reply in stored["replies"]:
+            assert_holds_all_of(client.get(path).json(), reply)
+        rows = client.get(f"/v1/jobs/{ended(client, stored['jobs'][0])['id']}/results").json()
+        assert [row["model_volatility"] for row in rows] == pytest.approx(GRID["volatilities"][0], abs=1e-4)
