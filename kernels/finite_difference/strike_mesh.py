@@ -60,41 +60,36 @@ class Readings(NamedTuple):
 
 
 def readings_of(
-    mesh: StrikeMesh, logs: Floats, amounts: Floats, times: Floats, maturities: Floats, spans: Integers
+    mesh: StrikeMesh, logs: Floats, amounts: Floats, roots: Floats, places: Floats, spans: Integers
 ) -> Readings:
-    """Of amounts[0] f + amounts[1] df/dx, at each option's log strike and maturity.
+    """Of amounts[0] f + amounts[1] df/dx at each option's log strike.
 
-    `times` (moments,) are the ends of the steps. `spans` (2, options) are the first and the last moment of a stretch
-    around each maturity in which prices are smooth in time.
+    Prices are interpolated in a coordinate of time that rises with it: `roots` (moments,) at the ends of the steps, and
+    `places` at the maturities. It keeps within `spans` (2, options), a first and a last moment around each.
     """
-    count = logs.size
-    nearest = np.searchsorted(times, maturities) - IN_TIME // 2
+    count, nearest = logs.size, np.searchsorted(roots, places) - IN_TIME // 2
     moments = np.maximum(np.minimum(nearest, spans[1] + 1 - IN_TIME), spans[0])
-    found = Readings(
-        logs < 0, np.empty(count, np.int64), np.empty((count, IN_STRIKE)), moments, np.zeros((count, IN_TIME))
-    )
-    _weigh(mesh, logs, amounts, times, maturities, spans[1], found, np.empty((3, IN_STRIKE)))
+    in_strike, in_time = np.empty((count, IN_STRIKE)), np.zeros((count, IN_TIME))
+    found = Readings(logs < 0, np.empty(count, np.int64), in_strike, moments, in_time)
+    _weigh_in_strike(mesh, logs, amounts, found, np.empty((3, IN_STRIKE)))
+    _weigh_in_time(roots, places, spans[1], found, np.empty((3, IN_TIME)))
     return found
 
 
 @kernel
-def _weigh(
-    mesh: StrikeMesh,
-    logs: Floats,
-    amounts: Floats,
-    times: Floats,
-    maturities: Floats,
-    lasts: Integers,
-    found: Readings,
-    weights: Floats,
-) -> None:
+def _weigh_in_strike(mesh: StrikeMesh, logs: Floats, amounts: Floats, found: Readings, weights: Floats) -> None:
     for n in range(logs.size):
-        k, first = logs[n], found.moments[n]
-        found.nodes[n] = stencil_in_strike(mesh, k, weights)
-        per_z = amounts[1, n] * math.exp(-k) / math.hypot(mesh.width, k)
+        found.nodes[n] = stencil_in_strike(mesh, logs[n], weights)
+        per_z = amounts[1, n] * math.exp(-logs[n]) / math.hypot(mesh.width, logs[n])
         for j in range(IN_STRIKE):
             found.in_strike[n, j] = amounts[0, n] * weights[0, j] + per_z * weights[1, j]
+
+
+@kernel
+def _weigh_in_time(roots: Floats, places: Floats, lasts: Integers, found: Readings, weights: Floats) -> None:
+    for n in range(places.size):
+        first = found.moments[n]
         size = min(lasts[n] + 1 - first, IN_TIME)
-        derivative_weights(times[first : first + size], maturities[n], weights)
+        derivative_weights(roots[first : first + size], places[n], weights)
         for j in range(size):
             found.in_time[n, j] = weights[0, j]

@@ -91,7 +91,7 @@ class SharedSolve:
 
     def _levels(self, options: ForwardOptions, deviations: Floats, tolerances: Floats) -> Iterator[SharedPrices]:
         """Ever better prices. Each level stops at the last maturity that is not yet good, and leaves out the rest."""
-        layout, pacer = ForwardLayout(self._path, float(options.maturities[0])), Pacer(self._control.checkpoint)
+        layout, pacer = ForwardLayout(self._path, options.maturities), Pacer(self._control.checkpoint)
         values, level, work = np.empty((0, self._kinds.size, deviations.size)), 0, 0
         while True:
             count, horizon = options.signs.size, float(options.maturities[-1])
