@@ -120,8 +120,8 @@ def limits_of(values: Floats) -> Floats:
 
 
 def errors_of_limits(values: Floats) -> Floats:
-    """`extrapolated`'s error, for many options' values (levels, options) from level 0 to a judged one."""
+    """`extrapolated`'s error, for many options' values (levels, ...) from level 0 to a judged one."""
     changes = np.abs(np.diff(limits_of(values), axis=0))[::-1][:REMEMBERED]
-    envelope = (changes * EXPANSION.fastest ** np.arange(len(changes))[:, None]).max(axis=0)
+    envelope = np.max([change * EXPANSION.fastest**age for age, change in enumerate(changes)], axis=0)
     uneven = UNEVEN * UNEVEN_FALL ** (len(values) - 1 - FIRST_JUDGED_LEVEL) * np.abs(values[-1] - values[-2])
     return np.maximum(SAFETY * envelope, uneven)

@@ -10,34 +10,13 @@ from kernels.estimate import EPSILON
 from kernels.finite_difference.dupire import PRICE, RHO, ForwardSteps, solve_forward
 from kernels.finite_difference.scheme import Pacer
 from kernels.finite_difference.strike_mesh import StrikeMesh, readings_of, strike_mesh
-from kernels.models.spline_volatility import rough_spline_cells, spline_volatilities
-from kernels.timeline import TIE
-from workers.pricers.contracts.struck import OneAssetPayoff
-from workers.pricers.interface import Task
-from workers.pricers.methods.finite_difference.claims import Knots
+from kernels.models.spline_volatility import rough_spline_cells
 from workers.pricers.methods.finite_difference.errors import rough_deviations
-from workers.pricers.models.volatility_function import SplineTable
+from workers.pricers.methods.finite_difference.forward.problem import ForwardOptions, TablePath
 
 CELLS_PER_UNIT = 4.0  # of z, at level 0
 STEPS_PER_UNIT = 5.0  # of asinh(deviation / the first one that is resolved), at level 0
 NARROWEST = 1e-3  # of the mesh's centre, in deviations at the shortest maturity
-
-
-class ForwardOptions(NamedTuple):
-    """Europeans as the equation sees them, by ascending maturity. Each is worth amounts[0] f + amounts[1] df/dx.
-
-    There f is the call or the put over discount x forward, and x is the strike over the forward.
-    """
-
-    signs: Floats  # (options,)
-    logs: Floats  # of x
-    amounts: Floats  # (2, options)
-    maturities: Floats
-
-    def first(self, count: int) -> "ForwardOptions":
-        return ForwardOptions(
-            self.signs[:count], self.logs[:count], self.amounts[:, :count].copy(), self.maturities[:count]
-        )
 
 
 class _Moments(NamedTuple):
@@ -49,44 +28,6 @@ class _Moments(NamedTuple):
     after: Integers
 
 
-class TablePath:
-    """The forward until a task's maturity, and the table's variance along it. Periods run from knot to knot."""
-
-    def __init__(self, task: Task[OneAssetPayoff], table: SplineTable) -> None:
-        self.market, self.table = task.market, table
-        knots = Knots(task, (table.slices.ends[:-1] - task.market.age).tolist())
-        self.times, self.dividends = np.array(knots.times), np.array(knots.dividends)
-        # The spot less the dividends so far, which grows into the forward at the carry.
-        self.stripped = task.market.spot - np.cumsum(self.dividends * np.exp(-task.market.carry(self.times)))
-        self.slices = np.searchsorted(table.slices.ends, task.market.age + 0.5 * (self.times[1:] + self.times[:-1]))
-
-    def offsets(self, times: Floats, periods: Integers) -> Floats:
-        """log(forward / the table's forward) at times within these periods."""
-        own = np.log(self.stripped[periods]) + self.market.carry(times)
-        return own - self.table.log_forward(self.market.age + times)
-
-    def volatilities(self, logs: Floats) -> Floats:
-        """(periods, logs): in the middle of each period, at these log(price / forward)."""
-        found = np.add.outer(self.offsets(0.5 * (self.times[1:] + self.times[:-1]), np.arange(self.slices.size)), logs)
-        spline_volatilities(self.table.slices, self.slices, found)
-        return found
-
-    def variances(self) -> Floats:
-        """(knots,): the total at the forward."""
-        return np.append(0.0, np.cumsum(np.square(self.volatilities(np.zeros(1))[:, 0]) * np.diff(self.times)))
-
-    def snapped(self, maturities: Floats) -> Floats:
-        """A maturity that ties with a dividend sees it, so one a little before is moved onto it."""
-        paid = np.append(self.times[self.dividends > 0], math.inf)
-        following = paid[np.searchsorted(paid, maturities)]
-        return np.where(following - maturities <= TIE, following, maturities)
-
-    def forwards(self, maturities: Floats) -> Floats:
-        return self.stripped[np.searchsorted(self.times, maturities, "right") - 1] * np.exp(
-            self.market.carry(maturities)
-        )
-
-
 class ForwardLayout:
     """The grids that serve these ascending maturities. Each level has twice the cells and steps.
 
@@ -96,7 +37,7 @@ class ForwardLayout:
     """
 
     def __init__(self, path: TablePath, maturities: Floats) -> None:
-        self.path, variances = path, path.variances()
+        self.path, variances = path, path.variances
         at_shortest = math.sqrt(np.interp(maturities[0], path.times, variances))
         first = max(min(at_shortest, math.sqrt(variances[1])), NARROWEST * at_shortest)
         self._width = max(min(first, path.table.slices.scales[path.slices].min()), NARROWEST * at_shortest)
@@ -111,9 +52,8 @@ class ForwardLayout:
     def step_count(self, level: int, horizon: float) -> int:
         return int(self._counts[: np.searchsorted(self.path.times, horizon)].sum()) << level
 
-    def work(self, level: int, horizon: float) -> int:
-        """Nodes times steps."""
-        return ((self.mesh(0).z.size - 1) << level) * self.step_count(level, horizon)
+    def cells(self, level: int) -> int:
+        return (self.mesh(0).z.size - 1) << level
 
     def _steps(self, level: int) -> _Moments:
         path, counts, is_paid = self.path, self._counts << level, self.path.dividends[1:] > 0
@@ -137,7 +77,7 @@ class ForwardLayout:
     def solve(self, level: int, options: ForwardOptions, kinds: Integers, pacer: Pacer) -> Floats:
         """(kinds, options): the prices, and their derivatives times the spot to the same power."""
         mesh, (steps, roots, before, after) = self.mesh(level), self._steps(level)
-        times, (signs, logs, amounts, maturities) = self.path.times, options
+        times, (signs, logs, amounts, maturities, _) = self.path.times, options
         knots = np.searchsorted(times, maturities)
         spans = np.where(times[knots] == maturities, after[knots], [after[knots - 1], before[knots]])
         places = knots - 1 + np.sqrt((maturities - times[knots - 1]) / np.diff(times)[knots - 1])

@@ -1,0 +1,1 @@
+"""Europeans under a table of local volatility, by Dupire's forward equation."""
