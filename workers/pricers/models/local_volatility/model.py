@@ -8,7 +8,6 @@ from typing import Self, final
 import numpy as np
 
 from kernels.timeline import TIE
-from schemas.curves import Curve
 from schemas.limits import MAX_VOLATILITY
 from schemas.local_volatility import LocalVolatility, VolatilityTable
 from schemas.problem import RefusedError
@@ -20,6 +19,7 @@ from workers.pricers.models.local_volatility.reach import log_reach, variance_at
 from workers.pricers.models.local_volatility.table import TableVolatility
 from workers.pricers.models.path_step import PathStep
 from workers.pricers.models.volatility_function import FIELD, Region, VolatilityFunction
+from workers.pricers.term_structures import TermStructure
 
 REMEMBERED_FORMULAS, REMEMBERED_TABLES = 512, 16
 # It only sets scales, where the volatility vanishes at the spot but may not along the forward's path.
@@ -49,10 +49,6 @@ def _table_function(key: _SameTable) -> TableVolatility:
 _formula_function = lru_cache(REMEMBERED_FORMULAS)(FormulaVolatility)
 
 
-def _extremes(rate: Rate) -> tuple[float, float]:
-    return (min(rate.values), max(rate.values)) if isinstance(rate, Curve) else (rate, rate)
-
-
 @final
 class LocalVolatilityModel(LocalVolatility, LocalDiffusion, Simulated):
     """A volatility that depends on the price and the time. Vega is the derivative in a parallel shift of it."""
@@ -67,12 +63,12 @@ class LocalVolatilityModel(LocalVolatility, LocalDiffusion, Simulated):
         return given if isinstance(given, VolatilityFunction) else FlatVolatility(float(given))
 
     def _carries(self, asset: int, horizon: float) -> tuple[float, float]:
-        """The most that the log forward can fall and rise until then."""
-        rate, paid = self.interest_rate(), self.dividend_yields()[asset]
-        if rate is paid:
-            return 0.0, 0.0
-        (least_rate, most_rate), (least_yield, most_yield) = _extremes(rate), _extremes(paid)
-        return horizon * max(most_yield - least_rate, 0.0), horizon * max(most_rate - least_yield, 0.0)
+        """The most that the log forward falls and rises between any two times until then."""
+        rate, paid = TermStructure(self.interest_rate()), TermStructure(self.dividend_yields()[asset])
+        times = np.array(sorted([0.0, horizon, *(time for time in rate.pillars + paid.pillars if time < horizon)]))
+        carries = rate(times) - paid(times)
+        falls, rises = np.maximum.accumulate(carries) - carries, carries - np.minimum.accumulate(carries)
+        return float(falls.max()), float(rises.max())
 
     def _cash_until(self, horizon: float) -> float:
         return sum(dividend.amount for dividend in self.cash_dividends() if dividend.time <= horizon + TIE)
