@@ -100,3 +100,12 @@ def rough_spline_cells(table: SplineSlices, times: Floats, forwards: Floats, log
                 lower, upper, distance = _log_range(table, j, low, high)
                 least, greatest = min(least, lower), max(greatest, upper)
             found[i, k] = -math.exp(greatest) * math.expm1(-distance if first == last else least - greatest)
+
+
+@kernel
+def rough_spline_spans(table: SplineSlices, slices: Integers, lows: Floats, highs: Floats, found: Floats) -> None:
+    """Fills (2, rows, points): the least volatility between two log moneynesses, and how far it is from resolved."""
+    for k in range(slices.size):
+        for p in range(lows.shape[1]):
+            least, greatest, distance = _log_range(table, slices[k], lows[k, p], highs[k, p])
+            found[0, k, p], found[1, k, p] = math.exp(least), -math.exp(greatest) * math.expm1(-distance)

@@ -1,13 +1,23 @@
-"""Tables of local volatility like those that a fit to a real chain gives."""
+"""Options under tables of local volatility: some like fits to real chains, and some that hold CEV."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from tests.draws import log_uniform, pick
+from schemas.request import read_request
+from tests.draws import Draw, log_uniform, pick, rates
+from tests.draws import smile_truths as truths
+from workers.pricers import price
+from workers.pricers.choice import plan
+from workers.pricers.control import Control
+from workers.pricers.driver import drive
+from workers.pricers.methods.finite_difference.forward.pricer import ForwardDifferences
+from workers.pricers.methods.finite_difference.local_volatility import LocalDifferences
 
 SPACING = 0.25
 HOURS = 1 / (365 * 24)
+CEV_SPACING, CEV_KNOTS = 1e-3, 215  # on each side
 
 
 def _curve(times, totals):
@@ -44,3 +54,98 @@ def fitted_like(rng, count=None):
         slices.append(terms | {"coefficients": logs.tolist()})
     curves = {"rate": _curve(times, interest), "dividend_yield": _curve(times, interest - carries)}
     return {"type": "local_volatility", "spot": 100, "volatility": {"spot": 100, "slices": slices}, **curves}
+
+
+def cev_table(level, elasticity):
+    """level x (s / 100)^elasticity from s = 4e-8 to 2e11. On so wide a scale z is nearly log(s / 100) / 100."""
+    z = CEV_SPACING * np.arange(-CEV_KNOTS - 1, CEV_KNOTS + 2)
+    logs = np.clip(math.log(level) + elasticity * 100 * np.sinh(z) * (1 - CEV_SPACING**2 / 6), -20, 5)
+    terms = {"forward": 100, "scale": 100, "start": -CEV_SPACING * CEV_KNOTS, "spacing": CEV_SPACING}
+    return terms | {"coefficients": logs.tolist()}
+
+
+def cev_as_a_table(rng):
+    """The model, and its elasticity and pieces for `smile_truths.cev`. The forward moves against the table."""
+    elasticity, times = -rng.uniform(0.1, 1), np.sort([log_uniform(rng, 2 * HOURS, 5) for _ in range(4)]).tolist()
+    pieces = [(start, end, log_uniform(rng, 0.1, 0.4)) for start, end in pairwise([0.0, *times])]
+    slices = [cev_table(level, elasticity) | {"time": end} for _, end, level in pieces]
+    model = {"type": "local_volatility", "spot": 100, "volatility": {"spot": 100, "slices": slices}, **rates(rng)}
+    return model, elasticity, pieces
+
+
+def cev_truth(option, model, elasticity, pieces):
+    """At any spot."""
+    maturity, factor = option["maturity"], (model["spot"] / 100) ** elasticity
+    own = [(start, min(end, maturity), factor * level) for start, end, level in pieces if start < maturity]
+    return float(truths.cev(option, model, elasticity, own))
+
+
+def random_european(rng, model):
+    """From the money to far in the wings, on a slice's time or between two."""
+    own = pick(rng, *model["volatility"]["slices"])
+    deviation = min(own["scale"], 0.7 * math.sqrt(own["time"]))
+    strike = model["spot"] * math.exp(np.clip(deviation * math.sinh(rng.uniform(-2.5, 2)), -2.5, 1.5))
+    maturity = own["time"] * pick(rng, 1, rng.uniform(0.5, 1))
+    return {"type": "vanilla", "right": pick(rng, "call", "put"), "strike": strike, "maturity": maturity}
+
+
+def off_its_market(rng, model):
+    """As fitted; or with another spot, cash dividends, or flat rates."""
+    last = model["volatility"]["slices"][-1]["time"]
+    dividends = [{"time": time, "amount": rng.uniform(0.2, 3)} for time in np.sort(rng.uniform(0, last, 3)).tolist()]
+    return model | pick(rng, {}, {"spot": 100 * math.exp(rng.normal(0, 0.03))}, {"dividends": dividends}, rates(rng))
+
+
+def by_pricer(pricer, request):
+    """The forward and the backward equation share no grid and no solver, so each is a truth for the other."""
+    return drive(plan(read_request(request))._replace(pricers=[pricer]), Control())
+
+
+def _any_payoff(rng, option):
+    return option | pick(rng, {}, {}, {"type": "digital", "cash": 100}, {"type": "digital", "pays": "asset"})
+
+
+def cev_in_a_table(rng):
+    model, *law = cev_as_a_table(rng)
+    model["spot"] = pick(rng, 100, rng.uniform(80, 120))
+    option = _any_payoff(rng, random_european(rng, model))
+    request = {"option": option, "model": model, "tolerance": log_uniform(rng, 1e-5, 1e-2)}
+    return Draw(request, cev_truth(option, model, *law), 1e-8)
+
+
+def fitted_european(rng):
+    """The forward equation, against the backward one."""
+    model = off_its_market(rng, fitted_like(rng, pick(rng, 3, 8)))
+    request = {"option": _any_payoff(rng, random_european(rng, model)), "model": model}
+    tolerance = log_uniform(rng, 1e-4, 1e-2)
+    truth = by_pricer(LocalDifferences, request | {"tolerance": tolerance / 30, "max_seconds": 2})
+    return Draw(request | {"tolerance": tolerance}, truth.price, truth.error)
+
+
+def fitted_unexercised_american(rng):
+    """The backward equation, against the forward one: with no yield and a positive rate a call is never exercised."""
+    model = fitted_like(rng) | {"rate": rng.uniform(0, 0.06), "dividend_yield": 0}
+    option = random_european(rng, model) | {"right": "call"}
+    truth = by_pricer(ForwardDifferences, {"option": option, "model": model, "tolerance": 1e-5})
+    request = {"option": option | {"exercise": "american"}, "model": model, "tolerance": log_uniform(rng, 1e-4, 1e-2)}
+    return Draw(request, truth.price, truth.error)
+
+
+def _fitted_barrier(rng):
+    model = fitted_like(rng, pick(rng, 3, 8))
+    own, side = pick(rng, *model["volatility"]["slices"]), pick(rng, 1, -1)
+    option = {"type": "barrier", "knock": pick(rng, "in", "out"), "right": pick(rng, "call", "put")}
+    option |= {"strike": 100 * math.exp(0.5 * own["scale"] * rng.normal()), "maturity": own["time"]}
+    option["upper" if side > 0 else "lower"] = 100 * math.exp(side * own["scale"] * rng.uniform(0.2, 2))
+    return {"option": option, "model": model}
+
+
+def sampled_fitted_barrier(rng):
+    """Sampling, against finite differences."""
+    request = _fitted_barrier(rng)
+    truth, deviation = price(request | {"tolerance": 1e-3}), math.sqrt(request["option"]["maturity"])
+    sampled = {"method": "quasi_monte_carlo", "tolerance": log_uniform(rng, 0.2, 1) * max(deviation, 0.3)}
+    return Draw(request | sampled | {"max_seconds": 3}, truth.price, truth.error)
+
+
+FAMILIES = (cev_in_a_table, fitted_european, fitted_unexercised_american, sampled_fitted_barrier)

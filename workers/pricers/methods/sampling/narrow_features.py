@@ -16,9 +16,10 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.models.local_variance import local_paths
+from kernels.models.spline_volatility import rough_spline_spans
 from kernels.paths.steps import TimeSteps
 from kernels.paths.survival import SMALLEST, Moves
-from workers.pricers.models.volatility_function import Region, VolatilityFunction
+from workers.pricers.models.volatility_function import Region, SplineTable, VolatilityFunction
 
 PILOT_PATHS = 256
 PILOT_DEVIATIONS = 6.5  # the paths' Brownian motions end evenly spread this far, and are weighted by their density
@@ -71,19 +72,41 @@ def _runs(lengths: Floats) -> list[int]:
     return [0, *(changes[: MOST_RUNS - 1] + 1).tolist(), lengths.size]
 
 
-def _doubts(function: VolatilityFunction, times: Floats, prices: Floats, variances: Floats) -> Floats | float:
-    """The variance in doubt in each of these steps, from its starting price and its variance: (steps, paths) each."""
-    lengths, edges = np.diff(times)[:, None], _price_edges(function, times, *np.log([prices.min(), prices.max()]))
+def _survey_cells(function: VolatilityFunction, times: Floats, prices: Floats) -> Floats:
+    """The cell of each step's starting price (steps, paths), on a grid that these steps share. See `_doubts`."""
+    count, edges = times.size - 1, _price_edges(function, times, *np.log([prices.min(), prices.max()]))
     with_lines = np.sort(np.concatenate([edges, edges[:-1] * (1 + LINE_WIDTH)]))
     if (unresolved := function.unresolved(times, with_lines)) is None:
-        return 0.0
+        return np.zeros((3, *prices.shape))
     least = np.zeros(edges.size - 1)
-    for k in np.flatnonzero(unresolved.reshape(lengths.size, -1, 2).any(axis=(0, 2))).tolist():
+    for k in np.flatnonzero(unresolved.reshape(count, -1, 2).any(axis=(0, 2))).tolist():
         least[k] = max(function.least(Region(times[0], times[-1], edges[k], edges[k + 1])), 0.0)
-    step, cell = np.arange(lengths.size)[:, None], np.clip(np.searchsorted(edges, prices) - 1, 0, least.size - 1)
-    in_time, in_cell = (np.minimum(unresolved[step, 2 * cell + side], LARGEST_RATIO) for side in (0, 1))
+    step, cell = np.arange(count)[:, None], np.clip(np.searchsorted(edges, prices) - 1, 0, least.size - 1)
+    return np.array([unresolved[step, 2 * cell], least[cell], unresolved[step, 2 * cell + 1]])
+
+
+def _survey_table(table: SplineTable, times: Floats, prices: Floats, deviations: Floats) -> Floats:
+    """A table is quick to bound, so each step of each path has a cell of its own. Its slices' scales differ widely."""
+    forwards, slices = (
+        table.log_forward(times)[:, None],
+        np.searchsorted(table.slices.ends, 0.5 * (times[1:] + times[:-1])),
+    )
+    lows, highs = (np.log(prices) - pick(forwards[1:], forwards[:-1]) for pick in (np.maximum, np.minimum))
+    on_line, in_cell = np.empty((2, 2, *prices.shape))
+    rough_spline_spans(table.slices, slices, lows, highs, on_line)
+    rough_spline_spans(table.slices, slices, lows - deviations / 2, highs + deviations / 2, in_cell)
+    return np.concatenate([on_line[1:], in_cell])
+
+
+def _doubts(survey: Floats, lengths: Floats, variances: Floats) -> Floats:
+    """The variance in doubt in each step of each path.
+
+    The survey is (3, steps, paths): what is unresolved in time alone, the cell's least volatility, and what is
+    unresolved in the cell.
+    """
+    in_time, least, in_cell = np.minimum(survey, LARGEST_RATIO)
     seen = np.sqrt(variances / np.maximum(lengths, SMALLEST))
-    lowest = np.maximum(seen - in_cell, least[cell])
+    lowest = np.maximum(seen - in_cell, least)
     ratio = np.minimum(in_cell * (2 * lowest + in_cell) / np.maximum(lowest**2, NO_VARIANCE), LARGEST_RATIO)
     in_price = np.maximum(seen, in_cell) ** 2 * ratio**2 / (4 + 4 * ratio)
     return lengths * (in_time * (2 * seen + in_time) + in_price)
@@ -97,10 +120,14 @@ def variance_in_doubt(
     moves = Moves(*(np.broadcast_to(row[:, None], normals.shape) for row in others))
     _, variances, _, prices = local_paths(function, spot, steps, moves, normals, checkpoint)
     is_alive = prices[:-1] > spot * math.exp(-DEEPEST_LOG)
-    starts, doubts = np.where(is_alive, prices[:-1], spot), np.empty(normals.shape)
-    for first, end in pairwise(_runs(steps.lengths)):
-        checkpoint()
-        doubts[first:end] = _doubts(function, steps.times[first : end + 1], starts[first:end], variances[first:end])
+    starts, survey = np.where(is_alive, prices[:-1], spot), np.empty((3, *normals.shape))
+    if function.table is not None:
+        survey = _survey_table(function.table, steps.times, starts, np.minimum(np.sqrt(variances), WIDEST_CELL))
+    else:
+        for first, end in pairwise(_runs(steps.lengths)):
+            checkpoint()
+            survey[:, first:end] = _survey_cells(function, steps.times[first : end + 1], starts[first:end])
+    doubts = _doubts(survey, steps.lengths[:, None], variances)
     # No path's variance counts as more than the typical one's, or a step that absorbs it would swamp all others.
     totals = variances.sum(axis=0)
     totals = np.maximum(np.minimum(totals, np.median(totals)), NO_VARIANCE)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Integers
 from kernels.paths.survival import SMALLEST, Moves
 from workers.pricers.contracts.paths import BetweenSteps, PathCashFlows
 from workers.pricers.interface import Task
@@ -13,6 +13,8 @@ from workers.pricers.models.volatility_function import Region
 
 FEWEST_STEPS, MOST_FIRST_STEPS = 4, 64
 STEPS_PER_TURNOVER = 2.0  # for each time that the volatility, or a price between two barriers, changes throughout
+STEPS_PER_DOUBLING = 8.0  # of the time, under a table
+SOONEST = 1e-4  # of the option's life: steps are no shorter for an earlier slice
 SHARES_OF_LIFE = np.array([[0.0], [0.5], [1.0]])
 ONLY_DATES = BetweenSteps()
 
@@ -55,6 +57,13 @@ class PathProblem:
         if between.lower and between.upper:
             turnovers.append(2 * variance / math.log(between.upper / between.lower) ** 2)
         return min(max(STEPS_PER_TURNOVER * max(turnovers), FEWEST_STEPS), MOST_FIRST_STEPS)
+
+    def fewest_splits(self, knots: Floats) -> Integers:
+        """Of the period up to each knot. A table's early slices are narrow, and steep beyond a few deviations."""
+        if not (self.task.maturity and any(function.table for function in self.step.local_volatilities)):
+            return np.ones(knots.size, np.int64)
+        doublings = np.diff(np.log2(1 + knots / max(knots[0], SOONEST * knots[-1])), prepend=0.0)
+        return np.maximum(np.rint(STEPS_PER_DOUBLING * doublings), 1).astype(np.int64)
 
     def _local_turnover(self, asset: int) -> float:
         """The squared range of the log variance, over the option's life and a deviation each way from the spot."""

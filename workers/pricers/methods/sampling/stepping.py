@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from kernels.estimate import ErrorTerms
 from kernels.paths.construction import Construction
 from kernels.paths.survival import Moves
@@ -50,7 +52,7 @@ class TimeStepping(MultilevelScheme):
         fewest = 0.0 if is_exact else problem.fewest_steps()
         if may_control and problem.is_continuous:
             fewest = max(fewest, FEWEST_CONTROLLED_STEPS)
-        self._splits = self._timeline.splits(fewest)
+        self._splits = np.maximum(self._timeline.splits(fewest), problem.fewest_splits(self._timeline.knots))
         control = self._control_of(task) if may_control else None
         self._control = control if control and control.is_accurate else None
         self._doubts: dict[int, VarianceInDoubt] = {}
