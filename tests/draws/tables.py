@@ -65,8 +65,11 @@ def cev_table(level, elasticity):
 
 
 def cev_as_a_table(rng):
-    """The model, and its elasticity and pieces for `smile_truths.cev`. The forward moves against the table."""
-    elasticity, times = -rng.uniform(0.1, 1), np.sort([log_uniform(rng, 2 * HOURS, 5) for _ in range(4)]).tolist()
+    """The model, and its elasticity and pieces for `smile_truths.cev`. The forward moves against the table.
+
+    A steeper one would feel the cap on a table, which stands in for absorption at 0.
+    """
+    elasticity, times = -rng.uniform(0.1, 0.6), np.sort([log_uniform(rng, 2 * HOURS, 5) for _ in range(4)]).tolist()
     pieces = [(start, end, log_uniform(rng, 0.1, 0.4)) for start, end in pairwise([0.0, *times])]
     slices = [cev_table(level, elasticity) | {"time": end} for _, end, level in pieces]
     model = {"type": "local_volatility", "spot": 100, "volatility": {"spot": 100, "slices": slices}, **rates(rng)}
