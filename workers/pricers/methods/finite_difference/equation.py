@@ -76,6 +76,10 @@ class PricingEquation(ABC):
         """Where the coefficients are not smooth between these prices, besides the pillars."""
         return Breakpoints([], [])
 
+    def narrowest(self) -> float:
+        """The width, in the mesh's coordinate, over which today's coefficients change near the spot."""
+        return math.inf
+
     def lines(self, level: int) -> int:
         """The variances at this level."""
         return 1

@@ -1,5 +1,7 @@
 """The pricing equation under a local volatility (Dupire 1994)."""
 
+import math
+
 import numpy as np
 
 from kernels.arrays import Floats, Integers
@@ -35,6 +37,13 @@ class LocalEquation(OneFactorEquation):
         market = self.task.market
         found = _function(market).breakpoints(Region(market.age, market.age + self.task.maturity, low, high))
         return found._replace(times=[time - market.age for time in found.times])
+
+    def narrowest(self) -> float:
+        """A table's first slice may be hours long, and today's gamma has its shape."""
+        market = self.task.market
+        if (table := _function(market).table) is None:
+            return math.inf
+        return float(table.slices.scales[np.searchsorted(table.slices.ends, market.age, "right")])
 
     def scheme(self, market: Market, mesh: Mesh, level: int) -> Scheme:
         function, prices, inner = _function(market), mesh.prices, mesh.anchors[1:-1]

@@ -21,6 +21,7 @@ COMMONEST = 1e-7  # the largest probability of that, which the Greeks need
 SAME_PRICE = 1e-10  # relative: a jump in the volatility this near another anchor is taken to be on it
 NARROWEST = 1e-4  # of a focus, in deviations at maturity
 SOON = 0.5  # a first event before the deviation is this share of its last gets a focus of its own
+AT_NARROWEST = 2.0  # the weight of the focus on narrow features around the spot
 SLOW_DRIFT, CELLS_PER_DRIFT = 1.0, 3.0  # in deviations; a faster forward gets a focus, with more cells the faster it is
 FIRST_PERIOD_SHARE = 0.5  # of the steps of a whole life: nothing smooths the errors of the period that begins today
 STEPS_AFTER_A_JUMP = 2.0  # times as many even steps, where a barrier leaves a jump on each date
@@ -118,6 +119,8 @@ class GridLayout:
         events = [self.knots.times[knot] for knot in sorted(self.knots.events)]
         if (soon := self._width_by(events[0])) < SOON * self._deviation and self._has_kinks():
             yield Focus(spot, resolution.width * soon, resolution.at_strike)
+        if (narrowest := self._equation.narrowest()) < SOON * width:
+            yield Focus(spot, max(narrowest, NARROWEST * self._deviation), AT_NARROWEST)
         if terms := task.option.knock_terms():
             width = resolution.barrier_width * self._deviation
             if not task.option.is_continuous:
