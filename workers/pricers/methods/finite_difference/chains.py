@@ -13,12 +13,13 @@ from workers.pricers.control import Control, OutOfTimeError
 from workers.pricers.greeks.refinement import AGREEMENT, greek_noise
 from workers.pricers.interface import Task
 from workers.pricers.methods.finite_difference.forward.problem import path_of
-from workers.pricers.methods.finite_difference.forward.sequence import FIRST_JUDGED_LEVEL, MOST_WORK, ForwardSequence
+from workers.pricers.methods.finite_difference.forward.sequence import FIRST_JUDGED_LEVEL, ForwardSequence
 from workers.pricers.methods.shared_prices import SharedPrices, payments_of
 
 AGREEING = 3  # limits, as for a single price's Greeks
-# Of a further level, for each option that needs it. Pricing one by itself can cost as much.
-WORK_PER_OPTION = 2e7
+# Nodes times steps times rows in a further level: in all, and for each option that needs it, which might cost as much
+# if it were priced by itself.
+MOST_WORK, WORK_PER_OPTION = 3e9, 4e7
 
 
 class SharedSolve:

@@ -15,9 +15,10 @@ from workers.pricers.control import Control
 from workers.pricers.interface import Objection, Pricer, SpotGreeks, Task
 from workers.pricers.methods.finite_difference.cost import one_factor_seconds
 from workers.pricers.methods.finite_difference.forward.problem import ForwardOptions, TablePath, path_of
-from workers.pricers.methods.finite_difference.forward.sequence import FIRST_JUDGED_LEVEL, MOST_WORK, ForwardSequence
+from workers.pricers.methods.finite_difference.forward.sequence import FIRST_JUDGED_LEVEL, ForwardSequence
 from workers.pricers.models.base import LocalDiffusion
 
+MOST_WORK = 4e8  # nodes times steps times rows, in one level
 _SLICE = {
     "time": 1,
     "forward": 100,

@@ -23,7 +23,6 @@ ROWS: dict[Greek, list[int]] = {
     "theta": [DELTA, GAMMA],
     "rho": [RHO],
 }
-MOST_WORK = 4e8  # nodes times steps times rows, in one level
 # The error changes sign along the strikes, so among thousands some have levels that agree by chance: 1 in 5,000 on four
 # levels, and 1 in 50,000 on five. So each option also has this share of the error at a strike a little further out.
 FIRST_JUDGED_LEVEL = 4
