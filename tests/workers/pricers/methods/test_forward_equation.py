@@ -155,8 +155,15 @@ def test_a_wild_first_yield_does_not_widen_the_reach():
         (tables.cev_in_a_table, 24),
         (tables.fitted_european, 12),
         (tables.fitted_unexercised_american, 12),
-        (tables.sampled_fitted_barrier, 3),
     ],
 )
 def test_single_prices_are_honest(family, draws):
-    assert_honest(family, draws, least_converged=0.8)
+    assert_honest(family, draws)
+
+
+def test_sampling_and_finite_differences_agree_on_a_barrier():
+    request = {"option": CALL | {"type": "barrier", "knock": "out", "upper": 120, "maturity": 0.25}, "model": fitted()}
+    solved, sampled = price(request), price(request | {"method": "quasi_monte_carlo", "tolerance": 0.03})
+    assert solved.converged
+    assert sampled.converged
+    assert abs(sampled.price - solved.price) <= sampled.error + solved.error < 0.05 * solved.price
