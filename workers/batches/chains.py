@@ -4,7 +4,6 @@ The schemas read one row of each maturity, and so all that its rows share. A row
 are surely valid and its price converges. Any other goes the usual way, which has every message and warning.
 """
 
-import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -31,7 +30,7 @@ from workers.batches.frames import (
 )
 from workers.batches.sharing import FEWEST_ROWS, OwnFields, Sharing
 from workers.markets.references import NO_MARKETS, Markets
-from workers.pricers.control import Control, InterruptionError
+from workers.pricers.control import Control
 
 OWN_FIELDS = ("option.strike", "option.right=", "tolerance", "option.maturity", "option.maturity=")
 STRIKE, RIGHT, TOLERANCE, YEARS, EXPIRY = OWN_FIELDS
@@ -40,7 +39,6 @@ OPTION_TYPE, MODEL_TYPE = "option.type=", "model.type="
 OPTION_TYPES, RIGHTS = ['"vanilla"', '"digital"'], ['"call"', '"put"']
 HAS_FORMULAS = '"black_scholes"'  # its rows are many, and need not be read only to be left alone
 NO_RESULTS = pl.DataFrame(schema=RESULT_COLUMNS)
-log = logging.getLogger(__name__)
 
 
 def _is_number(value: Any) -> bool:
@@ -98,16 +96,11 @@ def _chains(rows: pl.DataFrame) -> pl.DataFrame:
 def _attempts(
     chains: pl.DataFrame, markets: Markets, control: Control, most_seconds: float
 ) -> Iterator[dict[str, Any] | None]:
-    """Result columns, and None after each chain. The rows of one that fails get their problems one by one."""
+    """Result columns, and None after each chain."""
     for chain in chains.iter_rows(named=True):
         expiries = chain.pop(EXPIRY)
         own = OwnFields._make(np.array(chain.pop(name), float) for name in (ROW, STRIKE, RIGHT, TOLERANCE, YEARS))
-        try:
-            yield from Sharing(request_of(chain), markets, control, most_seconds).results(own, expiries)
-        except InterruptionError:
-            raise
-        except Exception:
-            log.exception("a chain could not be priced together")
+        yield from Sharing(request_of(chain), markets, control, most_seconds).results(own, expiries)
         yield None
 
 

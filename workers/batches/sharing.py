@@ -1,5 +1,6 @@
 """The Europeans of one model, priced together: by one transform for each maturity, or by one solve for all."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -16,7 +17,7 @@ from schemas.request import GREEKS, PriceRequest, read_request
 from workers.batches.frames import ROW
 from workers.markets.references import Markets
 from workers.pricers.choice import plan
-from workers.pricers.control import Control, Within
+from workers.pricers.control import Control, InterruptionError, Within
 from workers.pricers.extrapolation import has_market_limits, warned_among
 from workers.pricers.methods.conv.chains import SharedTransform
 from workers.pricers.methods.conv.lewis import LewisEuropean
@@ -30,6 +31,7 @@ FEWEST_ROWS = 2
 ROWS_AT_ONCE = 2048  # of a transform, between looks at the clock
 MOST_SAMPLES = 20  # maturities that are refused before the fault is taken to be the model's
 Json = dict[str, Any]
+log = logging.getLogger(__name__)
 
 
 class OwnFields(NamedTuple):
@@ -140,8 +142,17 @@ class Sharing:
     def results(self, own: OwnFields, expiries: list[str | None]) -> Iterator[Json]:
         """Result columns, a few rows at a time, with `converged` saying which to keep.
 
-        `expiries` has the maturities that are not numbers, as JSON.
+        `expiries` has the maturities that are not numbers, as JSON. If this fails, the rows get their problems
+        one by one.
         """
+        try:
+            yield from self._results(own, expiries)
+        except InterruptionError:
+            raise
+        except Exception:
+            log.exception("a chain could not be priced together")
+
+    def _results(self, own: OwnFields, expiries: list[str | None]) -> Iterator[Json]:
         places: dict[Any, list[int]] = {}
         for place, (years, expiry) in enumerate(zip(own.years.tolist(), expiries, strict=True)):
             places.setdefault(expiry or years, []).append(place)

@@ -18,6 +18,7 @@ from pydantic_core import from_json, to_json
 from kernels.estimate import EPSILON
 from schemas.problem import Problem, RefusedError
 from schemas.request import read_request
+from schemas.result import Result
 from workers.books.following import CaughtUp, Following
 from workers.books.passings import Passings
 from workers.books.positions import Holding, QuoteBar
@@ -158,23 +159,38 @@ class _Revaluation:
         holding.remember(state, bars, self.moment)
         return CaughtUp(holding, state)
 
-    def value(self, position: Json, before: Json, control: LeasedControl) -> tuple[Json, Line]:
-        holding, state, followed, refusal = self._caught_up(position, before)
+    def _request(self, position: Json, caught_up: CaughtUp) -> Json:
+        """Raises `RefusedError` if the position has no price."""
+        if caught_up.refusal:
+            raise caught_up.refusal
+        aged = caught_up.holding.request_at(caught_up.state, self.moment)
+        return aged | {"greeks": [*aged.get("greeks", []), *["delta"] * bool(position["symbols"])]}
+
+    def _shared(self, followers: dict[int, tuple[Json, CaughtUp]], control: LeasedControl) -> dict[int, Result]:
+        """The results of the Europeans on one market, which are priced together."""
+        from workers.batches.requests import shared_results  # polars is slow to import, and must not be before a fork
+
+        requests = {}
+        for number, (position, caught_up) in followers.items():
+            with suppress(RefusedError):
+                requests[number] = self._request(position, caught_up)
+        return shared_results(requests, control, self.lease.store.settings.max_seconds)
+
+    def value(
+        self, position: Json, caught_up: CaughtUp, shared: Result | None, control: LeasedControl
+    ) -> tuple[Json, Line]:
+        holding, state, followed, _ = caught_up
 
         def chosen() -> Plan:
-            if refusal:
-                raise refusal
-            aged = holding.request_at(state, self.moment)
-            greeks = [*aged.get("greeks", []), *["delta"] * bool(position["symbols"])]
-            return plan(read_request(aged | {"greeks": greeks}), self.lease.store.settings.max_seconds)
+            return plan(read_request(self._request(position, caught_up)), self.lease.store.settings.max_seconds)
 
-        outcome = Entry(control).outcome(chosen)
+        outcome = shared or Entry(control).outcome(chosen)
         valued: Json = {"state": asdict(state), "priced_at": datetime.fromtimestamp(self.moment, UTC)}
         valued |= {"followed": followed} if followed else {}
         next_event = holding.next_event(self.moment)
         if isinstance(outcome, Problem):
             return valued | {"problem": outcome}, Line(None, 0.0, {}, next_event)
-        outcome.warnings += holding.warnings
+        outcome.warnings += dict.fromkeys(holding.warnings)
         quantity, delta = position["quantity"], defaultdict[str, float](float)
         for symbol, slope in zip(position["symbols"], np.ravel(outcome.greeks.get("delta", [])).tolist(), strict=False):
             delta[symbol] += quantity * slope
@@ -183,10 +199,15 @@ class _Revaluation:
 
     def values(self, numbers: list[int]) -> list[tuple[int, Json, Line]]:
         control = LeasedControl(self.lease)
-        control.is_silent, found = True, []
+        control.is_silent, ready, found = True, {}, []
         for number, (position, before) in zip(numbers, self.positions(numbers), strict=True):
             control.report()
-            found.append((number, *self.value(position, before, control)))
+            ready[number] = position, self._caught_up(position, before)
+        followers = {number: entry for number, entry in ready.items() if entry[1].followed}
+        shared = self._shared(followers, control) if len(followers) > 1 else {}
+        for number, entry in ready.items():
+            control.report()
+            found.append((number, *self.value(*entry, shared.get(number), control)))
         return found
 
     def _totals(self, lines: list[Line], revision: int) -> Json:

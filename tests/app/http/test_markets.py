@@ -1,6 +1,8 @@
 import json
 import uuid
+from functools import partial
 
+import numpy as np
 import pytest
 
 from tests.files import black_scholes
@@ -166,6 +168,21 @@ def test_a_position_with_a_date_of_its_own_sees_its_market_rolled_to_it(client, 
     (position,) = Desk(client, name, vanilla(name, maturity="2031-01-02", valuation_date="2030-04-12")).positions
     assert is_near(position["result"], black_on_steps("call", 100, 1, start=100 / 365))
     assert "not the market's" in position["result"]["warnings"][0]
+
+
+def test_a_books_europeans_share_one_solve_and_keep_their_own_terms(client, name):
+    put(client, name, STEPS)
+    terms = [(95, 0.3, "put"), (100, 0.7, "call"), (135, 1, "call")]
+    dated = [(strike, str(np.datetime64(TODAY) + round(365 * years)), right) for strike, years, right in terms]
+    desk = Desk(client, name, *(vanilla(name, *one, label=one[2]) for one in dated))
+    desk.quote(104)
+    results = [position["result"] for position in desk.positions]
+    for result, (strike, years, right) in zip(results, terms, strict=True):
+        truth = partial(black_on_steps, right, strike, round(365 * years) / 365)
+        assert is_near(result, truth(spot=104)) and result["label"] == right
+        assert result["greeks"]["delta"] == pytest.approx((truth(spot=104.01) - truth(spot=103.99)) / 0.02, abs=1e-4)
+    assert [len(result["warnings"]) for result in results] == [0, 0, 1]
+    assert len({result["seconds"] for result in results}) == 1
 
 
 def test_a_book_on_an_unknown_market_is_refused(client):
