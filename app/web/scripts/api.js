@@ -103,11 +103,13 @@ export async function* events(path, signal) {
   }
 }
 
-export async function download(path, name) {
-  const href = URL.createObjectURL(await (await send(path)).blob());
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
   h("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
+
+export const download = async (path, name) => save(await (await send(path)).blob(), name);
 
 export function asCurl(path, request) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;

@@ -10,8 +10,12 @@ export const COLOURS = ["accent", "second", "third", "fourth"];
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+/** For a scale that a few outliers must not stretch. */
+export const quantile = (values, share) => Float64Array.from(values).sort()[Math.round(share * (values.length - 1))];
+
 /** As many digits as it takes to tell neighbouring ticks apart. */
 function tickLabels(_, ticks) {
+  if (ticks.includes(null)) return ticks.map((tick) => (tick === null ? "" : brief(tick))); // a logarithmic axis skips some
   const spread = Math.max(...ticks.map(Math.abs)) / Math.abs(ticks[1] - ticks[0] || 1);
   return ticks.map((tick) => brief(Math.abs(tick) < 1e-14 ? 0 : tick, Math.min(Math.ceil(Math.log10(spread + 1)) + 2, 15)));
 }

@@ -21,6 +21,18 @@ export const panel = (title, ...children) =>
 
 export const button = (text, onclick, kind = "") => h(`button${kind}`, { type: "button", onclick }, text);
 
+/** A control whose text does not say enough by itself. */
+export function labelled(label, node) {
+  node.setAttribute("aria-label", label);
+  return node;
+}
+
+/** What `build()` gives, once it is unfolded. */
+export function folded(title, build) {
+  const body = h("div.stack");
+  return h("details", { ontoggle: () => body.hasChildNodes() || fill(body, build()) }, h("summary", null, title), body);
+}
+
 export const notes = (warnings) => warnings.map((warning) => h("p.note", null, warning));
 
 export const fault = (text) => h("p.fault", { role: "alert" }, text);

@@ -1,12 +1,15 @@
 // The form for a request. Its fields come from the OpenAPI document, and its examples from /v1/capabilities.
 
-import { Refusal } from "./api.js";
+import { Refusal, call } from "./api.js";
 import { fill, h } from "./dom.js";
 import { Field, Group, blame, flattened } from "./fields.js";
 import { words } from "./format.js";
 import { explain } from "./jobs.js";
+import { MarketGroup, PREFIX, aboutSpot, marketNames, marketOptions, marketPath } from "./stored.js";
 
 const unique = (items) => [...new Set(items)];
+const isAlike = (one, other) => Object.keys({ ...one, ...other }).every((name) => JSON.stringify(one[name]) === JSON.stringify(other[name]));
+const marketIn = (model) => [model?.market].flat()[0];
 const section = (title, body) => h("fieldset", null, h("legend", null, title), body);
 
 function picker(label, choices, chosen, onChange) {
@@ -19,7 +22,7 @@ function picker(label, choices, chosen, onChange) {
 export class RequestForm {
   /** `rows` are the capabilities to offer; `method`, if given, is the only one. */
   constructor({ schemas }, rows, { method = null, extra = null, actions, onSubmit }) {
-    Object.assign(this, { schemas, rows, method, extra });
+    Object.assign(this, { schemas, rows, method, extra, names: [], stored: null });
     this.body = h("div.stack");
     this.fault = h("div", { hidden: true });
     this.node = h("form.panel.stack", { novalidate: true }, this.body, this.fault, h("div.actions", null, actions));
@@ -28,12 +31,16 @@ export class RequestForm {
       this.refuse(null);
       onSubmit(this.value);
     });
+    this.listed = marketNames().then((names) => {
+      this.names = names;
+      this.#offerMarkets();
+    });
   }
 
   #schemaOf(part, type) {
     const { oneOf, anyOf } = this.schemas.PriceRequest.properties[part];
     const references = (oneOf ?? anyOf).flatMap((branch) => branch.oneOf ?? [branch]).filter(({ $ref }) => $ref);
-    return references.map(({ $ref }) => this.schemas[$ref.split("/").pop()]).find(({ properties }) => properties.type.const === type);
+    return references.map(({ $ref }) => this.schemas[$ref.split("/").pop()]).find(({ properties }) => properties.type?.const === type);
   }
 
   #rowOf(variant, model) {
@@ -41,11 +48,56 @@ export class RequestForm {
     return offered.find((row) => row.model === model) ?? offered[0];
   }
 
+  /** The row's example, on a stored market if `model` names one and the option has an underlying. */
+  #exampleOf(row, model) {
+    const { option, model: usual } = row.example;
+    if (!marketIn(model) || !("spot" in usual)) return row.example;
+    const own = Array.isArray(usual.spot) ? model : { ...model, market: marketIn(model), correlation: undefined };
+    return { ...row.example, option: aboutSpot(option, this.stored?.model.spot), model: own };
+  }
+
+  #offerMarkets() {
+    const { input } = this.pickers.model;
+    const names = [marketIn(this.groups.model.value) ?? [], this.names].flat().sort();
+    const chosen = this.types.model ?? PREFIX + this.groups.model.name;
+    input.querySelector("optgroup")?.remove();
+    if (names.length && "spot" in this.row.example.model) input.append(h("optgroup", { label: "stored markets" }, marketOptions(names, PREFIX)));
+    input.value = chosen;
+  }
+
+  async #fetched(market) {
+    const [stored] = await Promise.all([call(marketPath(market)).catch((failure) => this.refuse(failure)), this.listed]);
+    return stored;
+  }
+
+  /** As `show`, and once the request's market is known, again with its spot. */
+  async restore(variant, request) {
+    this.show(variant, request);
+    const market = marketIn(request?.model);
+    if (!market) return;
+    this.stored = await this.#fetched(market);
+    this.show(this.variant, this.value);
+  }
+
+  /** Price under a type of model, or on a market. An example that was left as it was moves to the new spot. */
+  async choose(choice) {
+    this.choice = choice;
+    const market = choice.startsWith(PREFIX) ? choice.slice(PREFIX.length) : null;
+    const stored = market && (await this.#fetched(market));
+    if (choice !== this.choice) return; // another was chosen meanwhile
+    const before = this.value;
+    const isUntouched = isAlike(before.option, this.#exampleOf(this.row, before.model).option);
+    this.stored = stored;
+    const { option, model } = this.#exampleOf(this.#rowOf(this.variant, choice), { market });
+    this.show(this.variant, { ...before, model, ...(isUntouched && (market || before.model.market) && { option }) });
+  }
+
   /** Fill the form with a request, or with the example of that variant. */
   show(variant, request = null) {
     const row = this.#rowOf(variant, request?.model.type) ?? this.rows[0];
     request ??= row.example;
-    this.variant = row.variant;
+    Object.assign(this, { row, variant: row.variant });
+    const isOnMarket = Boolean(marketIn(request.model));
     const again = (changes, focus) => {
       this.show(changes.variant ?? this.variant, { ...this.value, ...changes.request });
       this.pickers[focus].input.focus();
@@ -53,21 +105,24 @@ export class RequestForm {
     const method = request.method?.type ?? "auto";
     this.pickers = {
       option: picker("example", unique(this.rows.map((one) => one.variant)), row.variant, (chosen) =>
-        again({ variant: chosen, request: { ...this.#rowOf(chosen, row.model).example, method: null } }, "option")),
+        again({ variant: chosen, request: { ...this.#exampleOf(this.#rowOf(chosen, row.model), this.value.model), method: null } }, "option")),
       model: picker("model", this.rows.filter((one) => one.variant === row.variant).map((one) => one.model), row.model, (chosen) =>
-        again({ request: { model: this.#rowOf(row.variant, chosen).example.model } }, "model")),
+        this.choose(chosen).then(() => this.pickers.model.input.focus())),
       method: picker("method", ["auto", ...unique(this.rows.flatMap((one) => one.methods))], method, (type) =>
         again({ request: { method: { type } } }, "method")),
     };
-    this.types = { option: row.option, model: row.model, method };
+    this.types = { option: row.option, model: isOnMarket ? undefined : row.model, method };
     const { option, model, method: _, greeks, ...own } = this.schemas.PriceRequest.properties;
     this.groups = {
       option: new Group(this.#schemaOf("option", row.option), request.option),
-      model: new Group(flattened(this.#schemaOf("model", row.model), this.schemas), request.model, ["rate", "dividend_yield"]),
+      model: isOnMarket
+        ? new MarketGroup(request.model, this.stored, Array.isArray(row.example.model.spot) && this.names)
+        : new Group(flattened(this.#schemaOf("model", row.model), this.schemas), request.model, ["rate", "dividend_yield"]),
       method: new Group(this.#schemaOf("method", method), request.method ?? {}),
       own: new Group({ properties: own }, request, ["tolerance", "max_seconds"]),
     };
     this.greeks = greeks.items.enum.map((name) => h("input", { type: "checkbox", value: name, checked: request.greeks?.includes(name) }));
+    this.#offerMarkets();
     this.#draw();
   }
 

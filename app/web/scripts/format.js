@@ -28,6 +28,8 @@ export function bound(error) {
   return brief(Math.ceil(error / step - 1e-9) * step, 2);
 }
 
+export const percent = (share) => (share == null ? "–" : `${grouped(100 * share, { minimumFractionDigits: 2, maximumFractionDigits: 2 })} %`);
+
 export const duration = (seconds) => (seconds < 1 ? `${brief(seconds * 1000, 2)} ms` : `${brief(seconds, 3)} s`);
 
 export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");

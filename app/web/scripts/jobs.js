@@ -1,6 +1,6 @@
 // Following a job: a progress bar with a cancel button, and what every view does with a failure.
 
-import { Refusal, call, download, events, patiently } from "./api.js";
+import { Refusal, call, download, events, patiently, send } from "./api.js";
 import { button, fault, fill, h } from "./dom.js";
 
 const REMEMBERED = "strikegrid.requests";
@@ -37,6 +37,12 @@ async function* polled(id, signal) {
   for (;;) yield patiently(() => call(`${jobPath(id)}?wait=0.4`, { signal }), signal);
 }
 
+/** The rows of a job's results that this query picks. */
+export async function rowsOf(id, query, signal) {
+  const reply = await send(`${jobPath(id)}/results?${new URLSearchParams({ format: "jsonl", ...query })}`, { signal });
+  return (await reply.text()).split("\n").filter(Boolean).map((line) => JSON.parse(line));
+}
+
 export function explain(failure) {
   if (failure.name === "AbortError") return "";
   if (!(failure instanceof Refusal)) throw failure;
@@ -54,8 +60,8 @@ export function latestOnly(signal) {
   };
 }
 
-export function downloads(path, name, formats = ["csv", "xlsx", "json"]) {
-  const row = h("div.actions", null, h("span.muted", null, "Download"));
+export function downloads(path, name, formats = ["csv", "xlsx", "json"], caption = "Download") {
+  const row = h("div.actions", null, h("span.muted", null, caption));
   const fetchAs = (format) => async ({ target }) => {
     target.disabled = true;
     await download(`${path}?format=${format}`, `${name}.${format}`).catch((failure) => row.append(explain(failure)));

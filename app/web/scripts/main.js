@@ -4,10 +4,11 @@ import { askForKey, call, key, patiently } from "./api.js";
 import { batchView } from "./batch.js";
 import { booksView } from "./books.js";
 import { fill } from "./dom.js";
+import { marketsView } from "./markets.js";
 import { priceView } from "./price.js";
 import { surfaceView } from "./surface.js";
 
-const VIEWS = new Map(Object.entries({ price: priceView, batch: batchView, surface: surfaceView, books: booksView }));
+const VIEWS = new Map(Object.entries({ price: priceView, batch: batchView, markets: marketsView, surface: surfaceView, books: booksView }));
 
 function decoded(text) {
   try {

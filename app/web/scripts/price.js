@@ -6,6 +6,7 @@ import { button, facts, fill, h, notes, panel, reveal } from "./dom.js";
 import { RequestForm } from "./form.js";
 import { bound, brief, duration, supported, words } from "./format.js";
 import { explain, follow, jobPath, latestOnly, remember, requestOf } from "./jobs.js";
+import { PREFIX, marketPath } from "./stored.js";
 
 const MOVES = Array.from({ length: 25 }, (_, k) => 0.025 * (k - 12)); // of the price's size
 const NORMAL_SIZE = 5; // deviations: a normal price may be at or near 0
@@ -33,10 +34,12 @@ function summary(result) {
 
 /** The same option at other spots, as one batch. On several assets, the first one's spot moves. */
 async function spotLadder(request, result, signal) {
-  const { spot } = request.model;
+  const { market } = request.model;
+  const stored = await Promise.all([market ?? []].flat().map(async (name) => (await call(marketPath(name), { signal })).model));
+  const { spot, type, volatility } = { ...(stored.length > 1 ? { spot: stored.flatMap((model) => model.spot) } : stored[0]), ...request.model };
+  if (spot === undefined) return h("p.muted", null, "This model has no spot.");
   const today = [spot].flat()[0];
   const held = request.option.type === "performance" ? { initial_spot: spot } : {};
-  const { type, volatility } = request.model;
   const deviation = type === "bachelier" ? (volatility.values?.at(-1) ?? volatility) * Math.sqrt(result.details.maturity) : 0;
   const levels = MOVES.map((move) => today + move * (NORMAL_SIZE * deviation || Math.abs(today) || 1));
   const requests = levels.map((level) => ({
@@ -60,7 +63,9 @@ async function spotLadder(request, result, signal) {
   return [chart.node, rough.length > 0 && notes([`${rough.length} of these points are missing or rough, with errors up to ${bound(worst)}`])];
 }
 
-export function priceView(service, [jobId], signal) {
+/** At #/price/JOB, or at #/price/market/NAME to price on that market. */
+export function priceView(service, [first, market], signal) {
+  const jobId = market ? undefined : first;
   const run = latestOnly(signal);
   const [bar, answer, charts] = [h("div", { hidden: true }), h("div.stack", { "aria-live": "polite" }), h("div.pair")];
   const output = h("div.stack", null, panel("Price", answer, bar), charts);
@@ -86,7 +91,7 @@ export function priceView(service, [jobId], signal) {
     fill(answer, summary(job.result));
     const ranks = job.result.details.rank_probabilities;
     if (ranks) charts.append(panel("Rank probabilities", barChart("Rank probabilities", "peers beaten", "probability", ranks).node));
-    if (request?.model.spot !== undefined) {
+    if (request?.model.spot !== undefined || request?.model.market) {
       const ladder = h("div.stack", null, h("p.muted", null, "Pricing at other spots…"));
       charts.append(panel("Value against spot", ladder));
       fill(ladder, await spotLadder(request, job.result, own).catch(explain));
@@ -121,7 +126,11 @@ export function priceView(service, [jobId], signal) {
   });
   form.node.append(curl);
   const known = requestOf(jobId);
-  form.show(known?.variant ?? "arithmetic basket", known?.request);
+  if (market) {
+    form.show("European vanilla");
+    form.node.inert = true; // or a quick Enter would price under the example's model
+    form.choose(PREFIX + market).finally(() => (form.node.inert = false));
+  } else form.restore(known?.variant ?? "arithmetic basket", known?.request);
   if (jobId) run((own) => watch(jobId, known?.request, own), (failure) => fill(answer, explain(failure)));
   return [form.node, output];
 }

@@ -100,7 +100,7 @@ export function surfaceView(service, [jobId], signal) {
         form.refuse(failure);
       }),
   });
-  form.show(known?.variant ?? "Bermudan vanilla", known?.request);
+  form.restore(known?.variant ?? "Bermudan vanilla", known?.request);
   if (jobId) run((own) => watch(jobId, own), (failure) => fill(answer, explain(failure)));
   return [form.node, output];
 }
