@@ -9,6 +9,9 @@ import { smiles } from "./smile.js";
 
 const HEIGHT = 190;
 const MOST_DOTS = 30;
+const TENORS = { "1d": 1 / 365, "1w": 7 / 365, "1m": 1 / 12, "3m": 0.25, "6m": 0.5, "1y": 1, "2y": 2, "3y": 3, "5y": 5, "10y": 10, "20y": 20, "30y": 30 };
+const CUSTOM_SCALE = 100; // uPlot's code
+const TICK_GAP = 0.08; // of the axis
 
 /** A model's plain numbers and formulas. Its curves and table are drawn, or are in its JSON. */
 export function modelFacts({ model: { type, underlying, ...own }, valuation_date: date }) {
@@ -32,10 +35,19 @@ export function fitFacts(result, quotes) {
   });
 }
 
+/** Against the root of time, since expiries crowd at the short end. */
 function byMaturity(title, label, colour, expiries, valueOf) {
+  const last = 1.04 * expiries.at(-1).maturity;
+  const ticks = [["0", 0]];
+  for (const tenor of Object.entries(TENORS)) {
+    if (tenor[1] <= last && Math.sqrt(tenor[1]) - Math.sqrt(ticks.at(-1)[1]) > TICK_GAP * Math.sqrt(last)) ticks.push(tenor);
+  }
   const points = { show: true, size: expiries.length > MOST_DOTS ? 3 : 6, fill: (plot) => plot.series[1].stroke() };
-  const scales = { x: { range: [0, 1.03 * expiries.at(-1).maturity] } };
-  const chart = new Chart(title, "years", [{ label, colour, points, spanGaps: true, value: (_, value) => brief(value, 6) }], { height: HEIGHT, scales });
+  const chart = new Chart(title, "years", [{ label, colour, points, spanGaps: true, value: (_, value) => brief(value, 6) }], {
+    height: HEIGHT,
+    scales: { x: { distr: CUSTOM_SCALE, fwd: Math.sqrt, bwd: (root) => root ** 2, range: [0, last] } },
+    x: { label: null, splits: () => ticks.map(([, years]) => years), values: () => ticks.map(([name]) => name) },
+  });
   return panel(title, chart.set(expiries.map(({ maturity }) => maturity), expiries.map(valueOf)).node);
 }
 

@@ -26,8 +26,9 @@ export class RequestForm {
     this.body = h("div.stack");
     this.fault = h("div", { hidden: true });
     this.node = h("form.panel.stack", { novalidate: true }, this.body, this.fault, h("div.actions", null, actions));
-    this.node.addEventListener("submit", (event) => {
+    this.node.addEventListener("submit", async (event) => {
       event.preventDefault();
+      await this.choosing; // or a quick Enter would price under the model before
       this.refuse(null);
       onSubmit(this.value);
     });
@@ -75,13 +76,19 @@ export class RequestForm {
     this.show(variant, request);
     const market = marketIn(request?.model);
     if (!market) return;
-    this.stored = await this.#fetched(market);
+    const stored = await this.#fetched(market);
+    if (this.choice) return; // another was chosen meanwhile
+    this.stored = stored;
     this.show(this.variant, this.value);
   }
 
   /** Price under a type of model, or on a market. An example that was left as it was moves to the new spot. */
-  async choose(choice) {
+  choose(choice) {
     this.choice = choice;
+    return (this.choosing = this.#change(choice));
+  }
+
+  async #change(choice) {
     const market = choice.startsWith(PREFIX) ? choice.slice(PREFIX.length) : null;
     const stored = market && (await this.#fetched(market));
     if (choice !== this.choice) return; // another was chosen meanwhile

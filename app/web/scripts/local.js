@@ -7,9 +7,10 @@ import { cellChart } from "./heatmap.js";
 
 const [TIMES, LEVELS] = [160, 110];
 const DEVIATIONS = [-2.5, 1.8]; // of the log price at the horizon
+const BEYOND_QUOTES = 1.05; // as a ratio of spots: how far past the quoted strikes the map may go
 const HORIZONS = { "1 week": 7 / 365, "1 month": 1 / 12, "3 months": 0.25, "1 year": 1, "2 years": 2, "5 years": 5 };
 const FIRST_HORIZON = 2; // the longest that is shown unasked, in years
-const CLIPPED_SHARE = 0.01; // of the cells, at either end of the colours
+const COLOUR_ENDS = [0.01, 0.96]; // quantiles of the cells: a short expiry's wings would take most of the colours
 const UNQUOTED_OPACITY = 0.3;
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const KEY_STEPS = 5;
@@ -54,15 +55,18 @@ function picture({ volatility: table, quoted }, horizon) {
   const slices = times.map((time) => sliceAt(table, time));
   const deviation = Math.sqrt((horizon * slices.reduce((sum, { forward, at }) => sum + at(forward) ** 2, 0)) / TIMES);
   const ends = [table.spot, slices.at(-1).forward];
-  const [least, most] = [Math.min(...ends), Math.max(...ends)].map((end, k) => end * Math.exp(DEVIATIONS[k] * deviation));
+  const likely = [Math.min(...ends), Math.max(...ends)].map((end, k) => end * Math.exp(DEVIATIONS[k] * deviation));
+  const expiries = quoted?.times && times.map((time) => placeOf(quoted.times, time));
+  const reach = (strikes) => [...ends, ...expiries.map((k) => strikes[k])];
+  const least = expiries ? Math.max(likely[0], Math.min(...reach(quoted.lowest)) / BEYOND_QUOTES) : likely[0];
+  const most = expiries ? Math.min(likely[1], Math.max(...reach(quoted.highest)) * BEYOND_QUOTES) : likely[1];
   const levels = Array.from({ length: LEVELS }, (_, k) => least + ((most - least) * k) / (LEVELS - 1));
   const values = slices.map(({ at }) => levels.map(at));
-  const expiries = quoted?.times && times.map((time) => placeOf(quoted.times, time));
   const isQuoted = (i, j) => !expiries || (levels[j] >= quoted.lowest[expiries[i]] && levels[j] <= quoted.highest[expiries[i]]);
   const within = values.flatMap((column, i) => column.filter((_, j) => isQuoted(i, j)));
-  const [low, high] = [CLIPPED_SHARE, 1 - CLIPPED_SHARE].map((share) => quantile(within.length ? within : values.flat(), share));
+  const [low, high] = COLOUR_ENDS.map((share) => quantile(within.length ? within : values.flat(), share));
   const [chart, readout] = cellChart("Local volatility by spot and time", times, levels, "spot", {
-    key: expiries ? "Faint where the next expiry has no quotes so far out." : "",
+    key: expiries ? "Faint beyond the quoted strikes." : "",
     painter: () => (i, j) => shade(Math.log(values[i][j] / low) / (Math.log(high / low) || 1), isQuoted(i, j) ? 1 : UNQUOTED_OPACITY),
     describe: (i, j) => `${percent(values[i][j])}${isQuoted(i, j) ? "" : ", beyond the quotes"}`,
   });

@@ -46,7 +46,7 @@ function chainForm(service, takenNames, onSend, signal) {
   };
   const { input, node } = groups.Fit.find("market");
   const warning = h("span", { role: "status" });
-  const warn = () => fill(warning, takenNames().includes(input.value.trim()) && "Replaces the one stored.");
+  const warn = () => fill(warning, takenNames().includes(input.value.trim()) && "A new fit will replace it.");
   Object.assign(input, { placeholder: "the file's name", oninput: warn });
   node.append(warning);
   let suggestion = "";
@@ -116,13 +116,13 @@ export function marketsView(service, [name, jobId], signal) {
     const download = button("Download the market", () => save(new Blob([JSON.stringify(market)], { type: "application/json" }), `${name}.json`));
     const links = [h("a.button.primary", { href: linkTo("price", "market", name) }, "Price on it"), h("a.button", { href: linkTo("batch", "market", name) }, "Price a file on it")];
     const store = () => send(marketPath(name), { method: "PUT", json: market }).then(() => (fill(row, links, download), list()), (failure) => row.append(explain(failure)));
-    const lapsed = [notes(["This fit is no longer the market of this name."]), button("Store it again", store)];
+    const lapsed = [notes(["This fit is no longer the market of this name."]), button("Store it under this name", store)];
     const row = h("div.actions", null, isStored ? links : lapsed, download);
     return row;
   }
 
   async function showFit({ id, result }, stored, own) {
-    const warnings = notes(result.warnings);
+    const warnings = result.warnings.length > 0 && h("ul.note", { "aria-label": "Warnings" }, result.warnings.map((warning) => h("li", null, warning)));
     say(modelFacts(result), warnings, h("p.muted", { role: "status" }, "Fetching the quotes…"));
     const quotes = await rowsOf(id, { limit: MOST_QUOTES }, own);
     const partial = quotes.length < result.quotes && notes([`Only the first ${brief(MOST_QUOTES)} quotes are drawn; the download has all.`]);

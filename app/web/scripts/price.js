@@ -128,8 +128,7 @@ export function priceView(service, [first, market], signal) {
   const known = requestOf(jobId);
   if (market) {
     form.show("European vanilla");
-    form.node.inert = true; // or a quick Enter would price under the example's model
-    form.choose(PREFIX + market).finally(() => (form.node.inert = false));
+    form.choose(PREFIX + market);
   } else form.restore(known?.variant ?? "arithmetic basket", known?.request);
   if (jobId) run((own) => watch(jobId, known?.request, own), (failure) => fill(answer, explain(failure)));
   return [form.node, output];

@@ -21,7 +21,7 @@ export function dateOf({ expiry, maturity }) {
 
 /** The model's [strike, volatility], rising. Where a call and a put share a strike, the cheaper one's is the sharper. */
 function curveOf(quotes) {
-  const sound = quotes.filter((quote) => quote.model_volatility > 0 && quote.model_error <= ROUGHEST_PRICE * quote.model_price);
+  const sound = quotes.filter((quote) => quote.model_volatility > 0 && (quote.used || quote.model_error <= ROUGHEST_PRICE * quote.model_price));
   sound.sort((one, other) => one.strike - other.strike || other.model_price - one.model_price);
   return [...new Map(sound.map((quote) => [quote.strike, quote.model_volatility]))];
 }

@@ -12,6 +12,7 @@ const HELD_SHARE = 0.9; // of the bars, which an axis holds whole; wider ones ru
 const MARGIN = 0.06;
 const LEAST_SPAN = 0.02; // volatility points
 const FIRST_YEARS = 0.2; // about where the first smile shown expires
+const CROWDED = 100; // quotes in that smile, above which it opens on those near the money
 const HINT = "Point at a quote to read it. Drag to zoom in, and double-click to zoom out.";
 const KEY = { model: "model", inside: "bid to ask", outside: "outside", suspect: "left out as stale or crossed", forward: "forward" };
 
@@ -21,15 +22,15 @@ function markOf(quote, level = 0) {
   return { quote, mid, ...(hasSpread(quote) && !Number.isNaN(mid) ? { low, high } : { low: mid, high: mid }) };
 }
 
-/** Holds the levels and most of the bars. A stale quote counts only if it lies near. */
-function verticalRange(levels, marks) {
+/** Holds the model and most of the bars. A stale quote counts only if it lies near. */
+function verticalRange(marks) {
   const used = marks.filter(({ quote }) => quote.used);
   const reach = 2 * quantile(used.map(({ low, high }) => high - low).filter(Number.isFinite), HELD_SHARE) || 0;
   const middle = (mark) => Math.min(Math.max(mark.model, mark.low), mark.high);
   const ends = (mark) => [Math.max(mark.low, middle(mark) - reach / 2), Math.min(mark.high, middle(mark) + reach / 2)];
   const extent = (values) => values.filter(Number.isFinite).reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
-  const [least, most] = extent([...levels, ...used.flatMap(ends)]);
-  const near = marks.map(({ mid }) => mid).filter((mid) => mid > least - (most - least) / 2 && mid < most + (most - least) / 2);
+  const [least, most] = extent([...marks.map(({ model }) => model), ...used.flatMap(ends)]);
+  const near = marks.filter(({ quote, mid }) => !quote.used && Math.abs(mid - (least + most) / 2) < most - least).map(({ mid }) => mid);
   const [low, high] = extent([least, most, ...near]);
   const margin = Math.max(MARGIN * (high - low), LEAST_SPAN / 2);
   return low <= high ? [low - margin, high + margin] : [0, 1];
@@ -41,7 +42,7 @@ function paint(plot, marks, forward) {
   const across = (strike) => plot.valToPos(strike, "x", true);
   const up = (value) => Math.min(Math.max(plot.valToPos(value, "y", true), bbox.top), bbox.top + bbox.height);
   const line = (...ends) => (ctx.moveTo(ends[0], ends[1]), ctx.lineTo(ends[2], ends[3]));
-  const colours = Object.fromEntries(["text", "bad", "second", "muted"].map((name) => [name, colour(name)]));
+  const colours = Object.fromEntries(["text", "bad", "second", "third"].map((name) => [name, colour(name)]));
   const cap = Math.min(Math.max(bbox.width / marks.length / 4, 1.2 * pixel), 3.5 * pixel);
   ctx.save();
   ctx.beginPath();
@@ -66,7 +67,7 @@ function paint(plot, marks, forward) {
   }
   ctx.beginPath();
   ctx.setLineDash([4 * pixel, 4 * pixel]);
-  Object.assign(ctx, { strokeStyle: colours.muted, lineWidth: pixel });
+  Object.assign(ctx, { strokeStyle: colours.third, lineWidth: 1.3 * pixel });
   line(across(forward), bbox.top, across(forward), bbox.top + bbox.height);
   ctx.stroke();
   ctx.restore();
@@ -92,7 +93,13 @@ function smile(expiry, isNear) {
   const [left, right] = strikeRange(expiry, quotes, isNear);
   const readout = h("p.muted.readout", null, HINT);
   const strikes = expiry.curve.map(([strike]) => strike);
-  const zoom = ([min, max]) => charts.forEach(({ plot }) => plot.setScale("x", { min, max }));
+  let view = [left, right];
+  const isSeen = (strike) => strike >= view[0] && strike <= view[1];
+
+  function zoom([min, max]) {
+    view = [min, max];
+    for (const { plot } of charts) plot.setScale("x", { min, max });
+  }
 
   function point(plot) {
     const distance = (quote) => Math.abs(plot.valToPos(quote.strike, "x") - plot.cursor.left);
@@ -105,25 +112,24 @@ function smile(expiry, isNear) {
     if (width > 0) zoom([from, from + width].map((place) => plot.posToVal(place, "x")));
   }
 
-  function chart(title, yLabel, height, marks, [xs, levels]) {
-    const isSeen = ({ scales }, strike) => strike >= scales.x.min && strike <= scales.x.max;
-    const seen = (plot) => marks.filter(({ quote }) => isSeen(plot, quote.strike));
-    const range = (plot) => verticalRange([...levels.filter((_, k) => isSeen(plot, xs[k])), ...seen(plot).filter(({ quote }) => quote.used).map(({ model }) => model)], seen(plot));
-    return new Chart(title, height === GAP_HEIGHT ? "strike" : null, [{ paths: uPlot.paths.spline(), points: { show: false } }], {
+  function chart(title, xLabel, yLabel, height, marks, [xs, levels]) {
+    const seen = () => marks.filter(({ quote }) => isSeen(quote.strike));
+    const range = () => verticalRange(seen());
+    return new Chart(title, xLabel, [{ paths: uPlot.paths.spline(), points: { show: false } }], {
       height,
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: true, setScale: false, dist: 8 }, bind: { dblclick: () => () => zoom([left, right]) } },
       scales: { x: { distr: right > WIDEST_LINEAR * left ? 3 : 1, range: (_, low, high) => [low, high] }, y: { range } },
       y: { label: yLabel, size: 44 },
-      hooks: { draw: [(plot) => paint(plot, seen(plot), expiry.forward)], setCursor: [point], setSelect: [select] },
+      hooks: { draw: [(plot) => paint(plot, seen(), expiry.forward)], setCursor: [point], setSelect: [select] },
     }).set(xs, levels);
   }
 
   const marks = quotes.map((quote) => ({ ...markOf(quote), model: 100 * (quote.model_volatility ?? NaN) }));
   const gaps = quotes.filter((quote) => quote.model_volatility).map((quote) => ({ ...markOf(quote, quote.model_volatility), model: 0 }));
   const charts = [
-    chart("Smile", "implied volatility, %", SMILE_HEIGHT, marks, [strikes, expiry.curve.map(([, volatility]) => 100 * volatility)]),
-    chart("Quotes less the model", "less the model", GAP_HEIGHT, gaps, [[left, right], [0, 0]]),
+    chart("Smile", null, "implied volatility, %", SMILE_HEIGHT, marks, [strikes, expiry.curve.map(([, volatility]) => 100 * volatility)]),
+    chart("Quotes less the model", "strike", "less the model", GAP_HEIGHT, gaps, [[left, right], [0, 0]]),
   ];
   zoom([left, right]);
   const shown = { model: true, inside: quotes.some(hasSpread), outside: quotes.some(isOutside), suspect: quotes.some(isSuspect), forward: true };
@@ -154,6 +160,7 @@ export function smiles(expiries) {
   }
 
   choice.selectedIndex = Math.max(fitted.findLastIndex(({ maturity }) => maturity <= FIRST_YEARS), 0);
+  near.checked = fitted[choice.selectedIndex].used.length > CROWDED;
   show();
   const stepper = h("div.stepper", null, labelled("Earlier expiry", button("‹", step(-1))), choice, labelled("Later expiry", button("›", step(1))));
   return [h("div.actions", null, stepper, h("label.check", null, near, "Near the money only")), drawn];
