@@ -185,6 +185,7 @@ def test_options_and_files_are_priced_on_a_stored_market(visit, service, client,
         expect(rows(page, "Rows")).to_contain_text([str(black_scholes("put", 4000, 2, 4321, 0.2, 0.04))[:8]])
 
 
+@pytest.mark.parametrize("visit", ["phone"], indirect=True)
 def test_a_market_opens_and_a_fit_is_cancelled_under_a_root_path_with_a_key(visit, tmp_path):
     """There is no worker, so the fit stays queued."""
     model = {"type": "local_volatility", "spot": 100, "volatility": random_table(seed=2)}
