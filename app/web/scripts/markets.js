@@ -57,8 +57,11 @@ function chainForm(service, takenNames, onSend, signal) {
     groups,
     placeholder: "column.volatility=IV",
     action: "Calibrate",
-    sample: async () => new File([await (await send("web/chain.csv")).blob()], SAMPLE),
-    onFile: (file) => input.value === suggestion && suggest(file),
+    sample: async () => {
+      if (takenNames().includes(input.value.trim())) input.value = ""; // made-up quotes replace no market
+      return new File([await (await send("web/chain.csv")).blob()], SAMPLE);
+    },
+    onFile: (file) => [suggestion, ""].includes(input.value) && suggest(file),
     onSend: (file, query) => {
       if (!query.get("market")) query.set("market", suggest(file));
       onSend(file, query);

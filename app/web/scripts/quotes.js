@@ -55,10 +55,10 @@ const COLUMNS = [
   ["ask", (quote) => brief(quote.ask, 6), ".number.roomy"],
   ["model", (quote) => brief(quote.model_price, 6), ".number.roomy"],
   ["volatility", (quote) => percent(quote.quote_volatility), ".number"],
-  ["model's", (quote) => percent(quote.model_volatility), ".number"],
-  ["notes", (quote) => [quote.label, verdict(quote)].filter(Boolean).join(": "), ".wordy"],
+  ["model's", (quote) => percent(quote.model_volatility), ".number.roomy"],
+  ["notes", (quote) => [quote.label, verdict(quote)].filter(Boolean).join(": ")],
 ];
-const WHERE = [["line", (quote) => quote.line ?? quote.row, ".number"], ["expiry", dateOf, ".unbroken"]];
+const WHERE = [["line", (quote) => quote.line ?? quote.row, ".number.roomy"], ["expiry", dateOf, ".dated"]];
 
 export function quoteTable(label, quotes, first = []) {
   const more = quotes.length > SHOWN_QUOTES && h("p.muted", null, `The first ${SHOWN_QUOTES} are shown; the download has all.`);

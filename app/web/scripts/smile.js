@@ -120,7 +120,7 @@ function smile(expiry, isNear) {
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: true, setScale: false, dist: 8 }, bind: { dblclick: () => () => zoom([left, right]) } },
       scales: { x: { distr: right > WIDEST_LINEAR * left ? 3 : 1, range: (_, low, high) => [low, high] }, y: { range } },
-      y: { label: yLabel, size: 44 },
+      y: { label: yLabel, size: 44, space: 20 },
       hooks: { draw: [(plot) => paint(plot, seen(), expiry.forward)], setCursor: [point], setSelect: [select] },
     }).set(xs, levels);
   }
