@@ -16,6 +16,7 @@ from tests.pages import MARKUP, chart, field, press, shown_price
 from workers.pricers.models.local_volatility.table import TableVolatility
 
 on_desktop = pytest.mark.parametrize("visit", ["desktop"], indirect=True)
+COMPILING_MS = 240_000  # a first fit or price may have to compile its kernels
 FLAT = {"type": "black_scholes", "spot": 4321, "rate": 0.04, "volatility": 0.2}
 
 
@@ -67,6 +68,7 @@ def test_from_the_example_chain_to_a_price(visit, service, client, name):
     with visit(service, "markets") as page:
         field(page, "market").fill(name)
         press(page, "Try an example")
+        expect(fact(page, "quotes")).to_be_visible(timeout=COMPILING_MS)
         for title in ("Smile", "Quotes less the model", "At-the-money volatility", "Forwards", "Local volatility"):
             expect(chart(page, title)).to_be_visible()
         expect(page.get_by_role("heading", name=name)).to_be_visible()
@@ -90,7 +92,7 @@ def test_from_the_example_chain_to_a_price(visit, service, client, name):
             field(page, label).fill(text)
         field(page, "right").select_option("put")
         press(page, "Price")
-        expect(fact(page, "converged")).to_have_text("yes")
+        expect(fact(page, "converged")).to_have_text("yes", timeout=COMPILING_MS)
         line = next(one for one in client.get("/web/chain.csv").text.splitlines() if re.match("2027-09-17.*,500,", one))
         bid, ask = map(float, line.split(",")[-2:])
         assert bid <= shown_price(page).expected <= ask
@@ -119,7 +121,7 @@ def test_a_refused_chain_is_mended_and_shows_its_term_structure(visit, service, 
         expect(field(page, "market")).to_have_value(f"{stem} 2")
         page.get_by_label("strike column").select_option(MARKUP)
         press(page, "Calibrate")
-        expect(fact(page, "inside bid and ask")).to_have_text("no spreads")
+        expect(fact(page, "inside bid and ask")).to_have_text("no spreads", timeout=COMPILING_MS)
         page.get_by_text("Each expiry's figures").click()
         expect(rows(page, "Expiries")).to_have_count(2)
         shown = [float(row.locator("td").nth(5).inner_text().rstrip(" %")) for row in rows(page, "Expiries").all()]
@@ -128,7 +130,7 @@ def test_a_refused_chain_is_mended_and_shows_its_term_structure(visit, service, 
 
         field(page, "model").select_option("heston")
         press(page, "Calibrate")
-        expect(fact(page, "rho")).to_contain_text("−")
+        expect(fact(page, "rho")).to_contain_text("−", timeout=COMPILING_MS)
         page.goto(first)
         expect(page.get_by_text("no longer the market of this name")).to_be_visible()
         press(page, "Store it under this name")
