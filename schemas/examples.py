@@ -93,6 +93,8 @@ MODELS: dict[str, Json] = {
         "constants": {"speed": 1.5},
     },
 }
+_SLICE = {"time": 1, "forward": 100, "scale": 0.2, "start": -1, "spacing": 1, "coefficients": [-1, -1.5, -2, -2]}
+VOLATILITY_TABLE = {"spot": 100, "slices": [_SLICE]}
 CURVE = {"times": [0.5, 1], "values": [0.02, 0.03]}
 DIVIDENDS = [{"time": 0.4, "amount": 1}]
 BOOK = """label,right,strike,maturity,exercise,spot,volatility,rate

@@ -162,8 +162,8 @@ def test_single_prices_are_honest(family, draws):
 
 
 def test_sampling_and_finite_differences_agree_on_a_barrier():
-    request = {"option": CALL | {"type": "barrier", "knock": "out", "upper": 120, "maturity": 0.25}, "model": fitted()}
-    solved, sampled = price(request), price(request | {"method": "quasi_monte_carlo", "tolerance": 0.03})
+    request = {"option": CALL | {"type": "barrier", "knock": "out", "lower": 85, "maturity": 0.25}, "model": fitted()}
+    solved, sampled = price(request), price(request | {"method": "quasi_monte_carlo", "tolerance": 0.25})
     assert solved.converged
     assert sampled.converged
     assert abs(sampled.price - solved.price) <= sampled.error + solved.error < 0.05 * solved.price

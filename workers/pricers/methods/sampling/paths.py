@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from schemas.examples import Json, example
+from schemas.examples import VOLATILITY_TABLE, Json, example
 from workers.pricers.contracts.paths import PathCashFlows
 from workers.pricers.greeks import bumps
 from workers.pricers.interface import Caveat, Objection, SpotGreeks, Task
@@ -18,8 +18,7 @@ from workers.pricers.methods.sampling.sums import is_lognormal_sum
 from workers.pricers.models.base import Simulated
 
 WIDE_BUMP = 0.05  # of the spot's deviation by maturity: across a kink, a narrow bump is all noise
-EXAMPLE_SLICE = {"time": 1, "forward": 100, "scale": 0.2, "start": -1, "spacing": 1, "coefficients": [-1, -1.5, -2, -2]}
-EXAMPLE_VOLATILITIES = ("max(0.3 - 0.001 * s, 0.2) if t < 0.5 else 0.2", {"spot": 100, "slices": [EXAMPLE_SLICE]})
+EXAMPLE_VOLATILITIES = ("max(0.3 - 0.001 * s, 0.2) if t < 0.5 else 0.2", VOLATILITY_TABLE)
 
 
 class SobolPaths(MultilevelSampler):

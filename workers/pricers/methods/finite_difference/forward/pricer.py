@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from kernels.estimate import ErrorTerms, Estimate, LevelUnavailableError
-from schemas.examples import Json
+from schemas.examples import VOLATILITY_TABLE, Json
 from schemas.request import GREEKS, Greek
 from workers.pricers.contracts.struck import OneAssetPayoff
 from workers.pricers.control import Control
@@ -19,15 +19,7 @@ from workers.pricers.methods.finite_difference.forward.sequence import FIRST_JUD
 from workers.pricers.models.base import LocalDiffusion
 
 MOST_WORK = 4e8  # nodes times steps times rows, in one level
-_SLICE = {
-    "time": 1,
-    "forward": 100,
-    "scale": 0.2,
-    "start": -1,
-    "spacing": 1,
-    "coefficients": [-1, -1.4, -1.6, -1.7, -1.6],
-}
-_TABLE = {"type": "local_volatility", "spot": 100, "rate": 0.03, "volatility": {"spot": 100, "slices": [_SLICE]}}
+EXAMPLE_MODEL = {"type": "local_volatility", "spot": 100, "volatility": VOLATILITY_TABLE}
 
 
 def _problem(task: Task[OneAssetPayoff]) -> tuple[TablePath, ForwardOptions] | None:
@@ -45,7 +37,7 @@ class ForwardDifferences(Pricer[OneAssetPayoff]):
     models = (LocalDiffusion,)
     takes_curves = takes_dividends = converges_unevenly = True
     examples: ClassVar[tuple[Json, ...]] = (
-        {"option": {"type": "vanilla", "right": "put", "strike": 100, "maturity": 1}, "model": _TABLE},
+        {"option": {"type": "vanilla", "right": "put", "strike": 100, "maturity": 1}, "model": EXAMPLE_MODEL},
     )
 
     def __init__(self, task: Task[OneAssetPayoff], control: Control) -> None:
