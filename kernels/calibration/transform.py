@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from kernels.arrays import Complexes, Flags, Floats
 from kernels.calibration.filon import geometric_rule
 from kernels.calibration.targets import Target
+from kernels.calibration.time_values import time_values
 from kernels.compiling import kernel
 from kernels.implied_volatility.black import DENSITY_AT_ZERO, implied_deviation
 
@@ -42,18 +42,13 @@ def _invert(strikes: Floats, prices: Floats, deviations: Floats, vegas: Floats) 
         vegas[i] = DENSITY_AT_ZERO * math.exp(-0.5 * (deviation / 2 - math.log(strike) / deviation) ** 2)
 
 
-def _black_prices(moneyness: Floats, deviation: Floats) -> Floats:
-    sign, d = np.where(moneyness > 0, 1.0, -1.0), deviation / 2 - moneyness / deviation
-    return sign * (ndtr(sign * d) - np.exp(moneyness) * ndtr(sign * (d - deviation)))
-
-
 def _floors(target: Target, rule: TransformRule) -> Floats:
     return rule.floor * target.at_the_money * math.sqrt(target.years) * np.exp(np.minimum(target.moneyness, 0.0))
 
 
 def below_floor(target: Target, rule: TransformRule) -> Flags:
     """The quotes that are worth so little that they count only if the model prices them far higher."""
-    return _black_prices(target.moneyness, target.volatility * math.sqrt(target.years)) < _floors(target, rule)
+    return time_values(target.moneyness, target.volatility * math.sqrt(target.years)) < _floors(target, rule)
 
 
 class SmileTransform:
@@ -77,10 +72,10 @@ class SmileTransform:
         ]
         moneyness = np.concatenate([target.moneyness for target in targets])
         self._strikes, self._root_years = np.exp(moneyness), np.repeat(np.sqrt(self.years), counts)
-        self._control_prices = _black_prices(moneyness, np.repeat(deviations, counts))
+        self._control_prices = time_values(moneyness, np.repeat(deviations, counts))
         self._floors = np.concatenate([_floors(target, rule) for target in targets])
         quoted = np.concatenate([target.volatility for target in targets])
-        self._quoted, _ = self._implied(_black_prices(moneyness, quoted * self._root_years))
+        self._quoted, _ = self._implied(time_values(moneyness, quoted * self._root_years))
 
     def _implied(self, prices: Floats) -> tuple[Floats, Floats]:
         deviations, vegas = np.empty(prices.size), np.empty(prices.size)
