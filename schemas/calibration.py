@@ -1,6 +1,7 @@
 """What a calibration takes as JSON, and what it returns."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
@@ -8,16 +9,24 @@ from pydantic import Field, model_validator
 from schemas.base import Amount, AnyCase, FieldError, Price, Schema
 from schemas.curves import Dividend, RateOrCurve, Volatility
 from schemas.limits import MAX_BATCH_ROWS, MAX_DIVIDENDS
-from schemas.request import Label
+from schemas.request import Dated, Label
 from schemas.result import Reply
-from schemas.times import Time, calendar_of, counting_by, read_valuation_date
+from schemas.times import DATE_LENGTH, Calendar, Time
 
 Exercise = AnyCase[Literal["european", "american"]]
 FittedModel = Literal["local_volatility", "heston", "bates", "merton", "kou", "variance_gamma", "nig", "cgmy"]
 FITTED_MODELS: tuple[FittedModel, ...] = get_args(FittedModel)
 
 
-class ChainFields(Schema):
+def _at_midnight(paid: Any, now: datetime) -> Any:
+    """A dividend that is not dated, or is wrong, is left as it is."""
+    with suppress(LookupError, TypeError, ValueError):
+        if (day := date.fromisoformat(paid["time"])) > now.date() and len(paid["time"]) == DATE_LENGTH:
+            return paid | {"time": datetime.combine(day, time(), now.tzinfo).isoformat()}
+    return paid
+
+
+class ChainFields(Dated):
     """What holds for a whole chain. What is left out is implied from put-call parity."""
 
     spot: Price | None = None
@@ -32,17 +41,12 @@ class ChainFields(Schema):
     """What dates count from: a date, a timestamp or "now"."""
     day_count: AnyCase[Literal["act/365", "act/360"]] = "act/365"
 
-    @model_validator(mode="wrap")
     @classmethod
-    def _with_calendar(cls, data: Any, read: Callable[[Any], Self]) -> Self:
-        if not isinstance(data, dict) or not isinstance(data.get("valuation_date"), str):
-            return read(data)
-        try:
-            today = read_valuation_date(data["valuation_date"])
-        except ValueError as unreadable:
-            raise FieldError("valuation_date", str(unreadable)) from None
-        with counting_by(calendar_of(today, str(data.get("day_count")))):
-            return read(data | {"valuation_date": today.isoformat()})
+    def _in_order(cls, data: dict[str, Any], calendar: Calendar) -> dict[str, Any]:
+        """A fitted model's times are years, and a dated dividend must still come before every hour of its day."""
+        if not isinstance(dividends := data.get("dividends"), list) or not isinstance(calendar.today, datetime):
+            return data
+        return data | {"dividends": [_at_midnight(paid, calendar.today) for paid in dividends]}
 
     @model_validator(mode="after")
     def _check_carry(self) -> Self:

@@ -43,8 +43,13 @@ else:
     ]
 
 
-class DatedModel(Schema):
-    """Anything with a `model`, a `valuation_date` and a `day_count`, which decide how its other fields are read."""
+class Dated(Schema):
+    """Anything with a `valuation_date` and a `day_count`, by which its dates are read."""
+
+    @classmethod
+    def _in_order(cls, data: dict[str, Any], calendar: Calendar) -> dict[str, Any]:
+        """With years in place of any dates that whole days would put out of order."""
+        return in_calendar_order(data, calendar)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -57,7 +62,11 @@ class DatedModel(Schema):
         except ValueError as unreadable:
             raise FieldError("valuation_date", str(unreadable)) from None
         with counting_by(calendar := calendar_of(today, str(data.get("day_count")))):
-            return read(in_calendar_order(data, calendar) | {"valuation_date": today.isoformat()})
+            return read(cls._in_order(data, calendar) | {"valuation_date": today.isoformat()})
+
+
+class DatedModel(Dated):
+    """Anything with a `model` too, which decides whether prices may be negative."""
 
     @model_validator(mode="wrap")
     @classmethod

@@ -35,6 +35,7 @@ MOST_ITERATIONS, REWEIGHTINGS = 30, 3
 # move them by less than this share of their half spreads.
 SETTLED, STILL = 0.01, 0.05
 FIRST_DAMPING, DAMPING_FACTOR, MOST_DAMPING = 0.1, 5.0, 1e7
+RIDGE = 1e-12  # relative: a far quote's slopes can be so steep that rounding would make the equations singular
 LONGEST_MOVE = 1.0  # of a coefficient, in one iteration
 LEAST_PRICE = 1e-6  # of a quote's own: a trial's price is not believed below it
 MOST_TOGETHER = 3  # slices that are fitted again as one, when the last cannot hold its quotes by itself
@@ -176,6 +177,7 @@ class _Problem:
             gradient = slopes @ jacobian + pull + stiffness @ move
             is_free = ~((move == 0) & np.where(gradient > 0, at_lowest, at_highest))
             hessian = ((jacobian.T * curvatures) @ jacobian + stiffness)[is_free][:, is_free]
+            hessian[np.diag_indices_from(hessian)] *= 1 + RIDGE
             move[is_free] -= np.linalg.solve(hessian, gradient[is_free])
         return move / max(np.abs(move).max() / LONGEST_MOVE, 1.0)
 

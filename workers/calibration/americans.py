@@ -6,6 +6,7 @@ The premiums depend on the forwards and the forwards on them, so the two are fou
 import numpy as np
 
 from kernels.arrays import Floats
+from schemas.limits import MAX_RATE
 from workers.calibration.board import Board
 from workers.calibration.chain import ChainTerms
 from workers.calibration.forwards import Forwards, implied_forwards
@@ -26,13 +27,14 @@ def _premiums(board: Board, forwards: Forwards, premiums: Floats, control: Contr
         rows = board.by_expiry[expiry]
         volatilities[rows] = np.interp(black.moneyness[rows], smile.moneyness, smile.mid)
     rates = -np.log(forwards.discount) / board.maturities
-    yields = rates - np.log(forwards.forward / forwards.spot) / board.maturities
+    yields = np.clip(rates - np.log(forwards.forward / forwards.spot) / board.maturities, -MAX_RATE, MAX_RATE)
+    spots = forwards.forward * np.exp((yields - rates) * board.maturities)  # today's, unless a dividend is very near
     europeans, found = black.prices(volatilities), np.zeros(board.strike.size)
     for expiry in chosen.expiries:
         control.report()
         own = board.by_expiry[expiry].start + np.flatnonzero(board.is_american[board.by_expiry[expiry]])
         terms = board.maturities[expiry], rates[expiry], yields[expiry], volatilities[own], ACCURACY * forwards.spot
-        prices, errors, _ = price_americans(black.sign[own], forwards.spot, board.strike[own], *terms)
+        prices, errors, _ = price_americans(black.sign[own], spots[expiry], board.strike[own], *terms)
         found[own] = np.where(np.isfinite(errors), np.maximum(prices - europeans[own], 0.0), 0.0)
     return found
 
@@ -41,7 +43,9 @@ def first_forwards(board: Board, terms: ChainTerms, control: Control) -> tuple[F
     """With each quote's premium for early exercise, (quotes,)."""
     premiums = np.zeros(board.strike.size)
     forwards = implied_forwards(board, terms, premiums)
-    for _ in range(MOST_ROUNDS * bool(board.is_american.any())):
+    if not board.is_american.any():
+        return forwards, premiums
+    for _ in range(MOST_ROUNDS):
         premiums = _premiums(board, forwards, premiums, control)
         last, forwards = forwards, implied_forwards(board, terms, premiums)
         if np.abs(np.log([last.forward / forwards.forward, last.discount / forwards.discount])).max() < SETTLED:

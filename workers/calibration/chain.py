@@ -1,9 +1,14 @@
 """An option chain as a calibration takes it, and what it finds for each quote."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from kernels.arrays import Flags, Floats
 from schemas.curves import Curve, Dividend
+from schemas.problem import RefusedError
+
+LISTED_REASONS = 3
 
 
 class ChainTerms(NamedTuple):
@@ -52,3 +57,10 @@ class QuoteFits(NamedTuple):
     model_error: Floats  # of the model's price
     inside: Floats  # 1 or 0; NaN where a quote has no ask
     left_out: list[str | None]  # why it was not fitted
+
+
+def nothing_to_fit(reasons: Iterable[str | None]) -> RefusedError:
+    """From why each quote was left out."""
+    counts = Counter(filter(None, reasons))
+    listed = "; ".join(f"{reason} ({count:,})" for reason, count in counts.most_common(LISTED_REASONS))
+    return RefusedError("quotes", f"none of the {counts.total():,} can be used: {listed}")

@@ -6,10 +6,10 @@ from schemas.calibration import Calibration, FittedModel
 from workers.calibration import parametric
 from workers.calibration.americans import first_forwards
 from workers.calibration.board import Board
-from workers.calibration.chain import Chain, ChainQuotes, ChainTerms, QuoteFits
+from workers.calibration.chain import Chain, ChainQuotes, ChainTerms, QuoteFits, nothing_to_fit
 from workers.calibration.forwards import implied_forwards
 from workers.calibration.report import quote_fits, summary_of
-from workers.calibration.rounds import Round, nothing_to_fit
+from workers.calibration.rounds import Round
 from workers.pricers.control import Control
 
 MOST_ROUNDS = 4

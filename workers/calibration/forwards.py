@@ -1,5 +1,6 @@
 """A chain's spot, rates and yields. Those that it does not give are implied by put-call parity."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,10 @@ DOUBT_OF_PRICE = 0.01  # relative, for a pair with no spread
 DOUBT_OF_PREMIUM = 0.3  # relative: early exercise is valued by a model, and deep in the money it hides the forward
 WITHIN_LIMIT = 0.95  # of the largest rate that a request may have
 DIVIDEND_ROUNDS = 8
-UNSURE_RATE = 0.01  # a standard error that gets a warning
-ODD_YIELD, ODD_GAP = 0.25, 0.005  # a spot is doubted if it takes this yield to cover this share of it
+SHORTEST_CARRY = 0.05  # years: the yield to an earlier expiry is not extended to later ones
+UNSURE_RATE, ODD_RATE = 0.01, 0.3  # a standard error and a size that get a warning
+SURELY = 3.0  # standard errors
+ODD_YIELD, ODD_GAP = 0.15, 0.005  # a spot is doubted if it takes this yield to cover this share of it
 NO_PAIRS = "no call and put have premiums at one strike, so put-call parity cannot give"
 
 
@@ -40,12 +43,10 @@ class Forwards(NamedTuple):
         dividends = {"dividends": [paid.model_dump() for paid in terms.dividends]} if terms.dividends else {}
         return {"spot": self.spot, **fields, **dividends} | ({"underlying": "future"} if terms.is_future else {})
 
-    def with_yield_for_dividends(self, years: Floats) -> "Forwards":
-        """The same forwards with no cash dividends, which is what the fits assume."""
-        if not self.terms.dividends:
-            return self
-        paid = _curve(years, -np.log(self.discount * self.forward / self.spot))
-        return self._replace(terms=self.terms._replace(dividend_yield=paid, dividends=()))
+    def yield_for_dividends(self, years: Floats) -> Curve:
+        """What gives the same forwards with no cash dividends. Just after one, it may be beyond a request's limit."""
+        rates = -np.log(self.discount * self.forward / self.spot) / years
+        return Curve.model_construct(times=years.tolist(), values=rates.tolist())
 
 
 def _most_rate(years: Floats) -> float:
@@ -79,10 +80,11 @@ class _Parity:
         self.years, self.given, self.terms, self.warnings = board.maturities, terms, terms, list[str]()
         self.pairs = _pairs(board, extras)
         self.paired = np.flatnonzero([pairs.strike.size for pairs in self.pairs])
-        self.rate_error = 0.0
+        self.slope_rate = self.slope_error = 0.0  # at the last expiry that has a pair
         if terms.rate is None and self.paired.size:
             interest, errors = smoothed_interest(self.years, *np.array(list(map(implied_interest, self.pairs))).T)
-            self.terms, self.rate_error = terms._replace(rate=_curve(self.years, interest)), errors[-1] / self.years[-1]
+            self.terms, last = terms._replace(rate=_curve(self.years, interest)), self.paired[-1]
+            self.slope_rate, self.slope_error = interest[last] / self.years[last], errors[last] / self.years[last]
         discounts = np.exp(-_totals(self.terms.rate, self.years))
         quoted = np.array([implied_forward(self.pairs[k], discounts[k]) for k in self.paired])
         self.paired, self.quoted = self.paired[quoted > 0], quoted[quoted > 0]  # the forwards
@@ -136,32 +138,54 @@ class _Parity:
             raise RefusedError("dividends", f"are worth more than the spot, {spot:.7g}")
         return stripped
 
+    def _carried_on(self, totals: Floats) -> float | Curve:
+        """From rate x time at the expiries that have pairs. A few days' is mostly a stale spot, and stops there."""
+        years = self.years[self.paired]
+        if years[-1] < min(SHORTEST_CARRY, self.years[-1]):
+            later = self.years[self.years > years[-1]]
+            years, totals = np.append(years, later), np.append(totals, np.full(later.size, totals[-1]))
+        return _curve(years, totals)
+
     def meet_forwards(self, spot: float) -> None:
         """By the yield, or by the rate if the yield is given. An expiry with no pair takes its neighbours' carry."""
         years, given = self.years[self.paired], self.given
         for _ in range(DIVIDEND_ROUNDS if given.dividends else 1):
             carries = np.log(self.quoted / self.stripped(spot)[self.paired])
             if given.dividend_yield is None:
-                paid = _curve(years, _totals(self.terms.rate, years) - carries)
+                paid = self._carried_on(_totals(self.terms.rate, years) - carries)
                 self.terms = self.terms._replace(dividend_yield=paid)
             else:
-                self.terms = self.terms._replace(rate=_curve(years, _totals(given.dividend_yield, years) + carries))
-                self.rate_error = 0.0
+                self.terms = self.terms._replace(rate=self._carried_on(_totals(given.dividend_yield, years) + carries))
 
-    def check(self, forwards: Floats) -> None:
-        """Warns of forwards that the quotes contradict, and of terms that they do not fix."""
+    def doubts_on_forwards(self, forwards: Floats) -> Iterator[str]:
         doubts = np.array([self.pairs[k].doubt.min() for k in self.paired])
         if (misses := np.abs(forwards[self.paired] - self.quoted) / doubts).max(initial=0.0) > 1:
-            worst, hint = misses.argmax(), "; leave out dividend_yield, and it is implied" * self.is_carry_given
-            self.warnings.append(
+            worst, hint = misses.argmax(), "; leave out dividend_yield, and it is implied"
+            yield (
                 f"put-call parity puts the forward at {self.years[self.paired[worst]]:.4g} years at "
-                f"{self.quoted[worst]:.7g}, but the model's is {forwards[self.paired[worst]]:.7g}{hint}"
+                f"{self.quoted[worst]:.7g}, but the model's is {forwards[self.paired[worst]]:.7g}"
+                + ("" if self.given.dividend_yield is None else hint)
             )
-        if self.rate_error > UNSURE_RATE:
-            self.warnings.append(f"the quotes fix the rate only to about {self.rate_error:.1%}; set rate")
         names = ["rate"] if self.terms.is_future else ["rate", "dividend_yield"]
         if unknown := " and ".join(name for name in names if getattr(self.terms, name) is None):
-            self.warnings.append(f"{NO_PAIRS} the {unknown}: 0 was assumed; or set {unknown}")
+            yield f"{NO_PAIRS} the {unknown}: 0 was assumed; or set {unknown}"
+        elif self.paired.size and not self.is_carry_given and (last := self.years[self.paired[-1]]) < self.years[-1]:
+            yield f"after {last:.4g} years {NO_PAIRS} the forwards, which were extrapolated"
+
+    def doubts_on_rate(self) -> Iterator[str]:
+        if self.given.rate is not None or not self.paired.size:
+            return
+        last = self.years[self.paired[-1:]]
+        rate, is_forced = float((_totals(self.terms.rate, last) / last)[0]), self.given.dividend_yield is not None
+        if abs(rate) > ODD_RATE:
+            yield f"put-call parity gives a rate of {rate:.0%}; check the premiums' units, or set rate"
+        elif is_forced and abs(rate - self.slope_rate) > UNSURE_RATE + SURELY * self.slope_error:
+            yield (
+                f"at this dividend_yield the forwards need a rate of {rate:.1%}, but the premiums are discounted at "
+                f"{self.slope_rate:.1%}; leave out dividend_yield, and it is implied with any cost of borrowing"
+            )
+        elif not is_forced and self.slope_error > UNSURE_RATE:
+            yield f"the quotes fix the rate only to about {self.slope_error:.1%}; set rate"
 
 
 def implied_forwards(board: Board, terms: ChainTerms, extras: Floats) -> Forwards:
@@ -171,7 +195,7 @@ def implied_forwards(board: Board, terms: ChainTerms, extras: Floats) -> Forward
     if parity.paired.size and not parity.is_carry_given:
         parity.meet_forwards(spot)
     forwards = parity.stripped(spot) * np.exp(parity.carries(board.maturities))
-    parity.check(forwards)
+    warnings = [*parity.warnings, *parity.doubts_on_forwards(forwards), *parity.doubts_on_rate()]
     found = parity.terms
     found = found._replace(rate=found.rate or 0.0, dividend_yield=found.dividend_yield or 0.0)
-    return Forwards(found, spot, forwards, np.exp(-_totals(found.rate, board.maturities)), parity.warnings)
+    return Forwards(found, spot, forwards, np.exp(-_totals(found.rate, board.maturities)), warnings)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kernels.arrays import Integers
 from schemas.calibration import Calibration, Forward
 from schemas.quoted import QuotedRange
 from workers.calibration.chain import Chain, QuoteFits
@@ -11,7 +12,7 @@ from workers.calibration.rounds import Round
 from workers.calibration.smiles import ACROSS_EXPIRIES, ACROSS_STRIKES, NO_VOLATILITY
 
 FEW_QUOTES = 5  # in each expiry
-POOR_SHARE = 0.95  # of the used quotes inside: no few parameters hold a whole chain, but a table should
+POOR_SHARE, POOR_RMS = 0.95, 0.005  # of the used quotes inside; and of the volatility, where there is no spread
 
 
 def quote_fits(chain: Chain, last: Round) -> QuoteFits:
@@ -20,9 +21,11 @@ def quote_fits(chain: Chain, last: Round) -> QuoteFits:
     premiums = last.extras.price * board.is_american
     bid, mid, ask = black.quoted_volatilities(premiums)
     bid, ask = (np.where(board.has_spread, side, np.nan) for side in (bid, ask))
-    # A grid keeps a tiny price's digits, but a transform's is noise once it is below the error.
-    is_noise = (last.plain.price - last.plain.error <= black.prices(np.zeros(mid.size))) & (not last.is_table)
-    volatility = np.where(is_noise, np.nan, black.volatilities(last.price - premiums))
+    volatility = black.volatilities(last.price - premiums)
+    # A grid keeps a tiny price's digits far into the wings, but a transform's is noise once it is below the error.
+    is_lost = last.plain.price - last.plain.error <= black.prices(np.zeros(mid.size))
+    is_far = (black.is_too_far(volatility) | black.is_too_far(mid)) & ~last.chosen.reasons.is_kept
+    volatility[is_far if last.is_table else is_lost] = np.nan
     own = volatility, last.price, last.plain.error + last.extras.error, last.inside
     columns, reasons = (
         np.full((len(QuoteFits._fields) - 1, chain.quotes.sign.size), np.nan),
@@ -54,16 +57,27 @@ def _warnings(last: Round) -> Iterator[str]:
         yield f"there are too few quotes to fix a smile: no expiry has more than {most} that can be fitted"
     if within := int((black.is_in_the_money & reasons.is_kept & ~last.board.has_volatility).sum()):
         yield f"quotes in the money were fitted, {within:,} in all, for want of others; they lean on the forward"
-    inside = last.inside[reasons.is_kept & last.board.has_spread]
-    if last.is_table and inside.sum() < POOR_SHARE * inside.size:
-        yield f"only {inside.mean():.0%} of the fitted quotes are inside: they may be noisy, or the terms wrong"
+
+
+def _poor_table(fits: QuoteFits, used: Integers) -> Iterator[str]:
+    """No few parameters hold a whole chain, but a table should."""
+    inside, why = fits.inside[used], "they may be noisy, or the terms wrong"
+    if (judged := inside[np.isfinite(inside)]).sum() < POOR_SHARE * judged.size:
+        yield f"only {judged.mean():.0%} of the fitted quotes are inside: {why}"
+    if (miss := _rms_volatility(fits, used[np.isnan(inside)])) > POOR_RMS:
+        yield f"the quotes that have no spread are missed by {100 * miss:.2g} points rms: {why}"
+
+
+def _rms_volatility(fits: QuoteFits, chosen: Integers) -> float:
+    misses = (fits.model_volatility - fits.quote_volatility)[chosen]
+    misses = misses[np.isfinite(misses)]
+    return float(np.sqrt(np.square(misses).sum() / max(misses.size, 1)))
 
 
 def summary_of(chain: Chain, last: Round, fits: QuoteFits, seconds: float) -> Calibration:
     used, forwards = last.board.index[last.chosen.reasons.is_kept], last.forwards
     by_expiry = zip(last.board.maturities.tolist(), forwards.forward.tolist(), forwards.discount.tolist(), strict=True)
-    misses = (fits.model_volatility - fits.quote_volatility)[used]
-    misses = misses[np.isfinite(misses)]
+    poor = _poor_table(fits, used) if last.is_table else ()
     return Calibration(
         model=last.model | {"quoted": _quoted_range(last).model_dump()},
         valuation_date=chain.terms.valuation_date,
@@ -74,7 +88,7 @@ def summary_of(chain: Chain, last: Round, fits: QuoteFits, seconds: float) -> Ca
         quotes=len(fits.left_out),
         used=used.size,
         inside=int(np.nansum(fits.inside[used])),
-        rms_volatility=float(np.sqrt(np.square(misses).sum() / max(misses.size, 1))),
+        rms_volatility=_rms_volatility(fits, used),
         seconds=seconds,
-        warnings=[*chain.warnings, *forwards.warnings, *_warnings(last), *last.warnings],
+        warnings=[*chain.warnings, *forwards.warnings, *_warnings(last), *poor, *last.warnings],
     )

@@ -1,12 +1,14 @@
 """A fitted model's price for every quote, by the pricers that serve a client's requests."""
 
+from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from kernels.arrays import Floats, Integers
 from kernels.calibration.cubics import interpolated
+from schemas.curves import Curve
 from schemas.request import read_request
 from workers.calibration.board import Board
 from workers.pricers.choice import DEFAULT_TOLERANCE, Plan, plan
@@ -35,6 +37,11 @@ class ModelPricer:
         self._request = read_request({"option": option, "model": fields, "max_seconds": SECONDS_EACH})
         self._board, self._signs, self._control = board, signs, control
         self.tolerance = DEFAULT_TOLERANCE * fields["spot"]
+
+    def with_yield_for_dividends(self, paid: Curve) -> Self:
+        other, model = copy(self), self._request.model.model_copy(update={"dividend_yield": paid, "dividends": None})
+        other._request = self._request.model_copy(update={"model": model})
+        return other
 
     def _plan(self, quote: int, tolerance: float, *, is_american: bool = False) -> Plan:
         terms = {

@@ -4,7 +4,6 @@ The fits know only Europeans on a forward. Whatever else a premium holds, for ea
 cash, is its extra. A round takes the extras as known, and finds those of the model that it has fitted.
 """
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ from kernels.arrays import Floats
 from kernels.calibration.bands import with_spreads
 from kernels.calibration.local_volatility import fit_local_volatility
 from schemas.calibration import FittedModel
-from schemas.problem import RefusedError
 from workers.calibration.board import Board
+from workers.calibration.chain import nothing_to_fit
 from workers.calibration.forwards import Forwards
 from workers.calibration.parametric import fit_parameters
 from workers.calibration.repricing import ModelPricer, ModelPrices
@@ -28,7 +27,6 @@ TIGHTEST_EXTRA, LOOSEST_FOR_TABLE, LOOSEST_FOR_OTHERS = 4.0, 20.0, 100.0
 MOSTLY = 0.9  # of the quotes: a fit of a few parameters has settled when these have
 FIT_SHARE, FIT_SHARE_WITH_EXTRAS, EXTRAS_SHARE = 0.8, 0.1, 0.5  # of what is left of the progress bar
 COEFFICIENT_DIGITS = 6
-LISTED_REASONS = 3
 
 
 class _Stage(Within):
@@ -47,12 +45,6 @@ class _Stage(Within):
         self.report()
 
 
-def nothing_to_fit(reasons: list[str | None]) -> RefusedError:
-    counts = Counter(filter(None, reasons)).most_common(LISTED_REASONS)
-    listed = "; ".join(f"each of {count:,} {text}" if count > 1 else f"one {text}" for text, count in counts)
-    return RefusedError("quotes", f"none can be fitted: {listed or 'there are none'}")
-
-
 class Round:
     """Raises `RefusedError` if no quote, or too few for the model, can be fitted."""
 
@@ -69,13 +61,14 @@ class Round:
             (self._table(stage), []) if self.is_table else fit_parameters(model, self.chosen.smiles, stage)
         )
         self.model = {"type": model, **forwards.fields(), **own}
-        plain = {"type": model, **forwards.with_yield_for_dividends(board.maturities).fields(), **own}
-        self.plain = ModelPricer(plain, board, self.black.sign, control).europeans()
+        pricer = plain = ModelPricer(self.model, board, self.black.sign, _Stage(control, EXTRAS_SHARE))
+        if forwards.terms.dividends:
+            plain = pricer.with_yield_for_dividends(forwards.yield_for_dividends(board.maturities))
+        self.plain = plain.europeans()
         of_volatilities = self.black.prices(board.volatility) + extras * board.is_american
         self._misses = self.plain.price + extras - np.where(board.has_volatility, of_volatilities, board.mid)
         self.extras = ModelPrices(*np.zeros((2, extras.size)))
         if with_extras.size:
-            pricer = ModelPricer(self.model, board, self.black.sign, _Stage(control, EXTRAS_SHARE))
             loosest = LOOSEST_FOR_TABLE if self.is_table else LOOSEST_FOR_OTHERS
             limits = TIGHTEST_EXTRA * pricer.tolerance, loosest * pricer.tolerance
             self.extras = pricer.extras(self.plain, with_extras, np.clip(EXTRA_TOLERANCE * self._room(), *limits))
@@ -103,10 +96,12 @@ class Round:
 
     @property
     def inside(self) -> Floats:
-        """1 or 0 for each quote, and NaN where it has no ask."""
+        """1 or 0 for each quote, and NaN where it has no ask or no spread."""
         board = self.board
         return np.where(
-            board.has_spread & (board.ask > 0), (board.bid <= self.price) & (self.price <= board.ask), np.nan
+            board.has_spread & (board.ask > 0) & (board.ask != board.bid),
+            (board.bid <= self.price) & (self.price <= board.ask),
+            np.nan,
         )
 
     def is_settled(self) -> bool:

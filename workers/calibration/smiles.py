@@ -15,6 +15,9 @@ from workers.calibration.board import Board, Reasons
 from workers.calibration.forwards import Forwards
 
 LOWEST_VOLATILITY = 1e-3
+FARTHEST = 7.2  # deviations from the forward, where an option is worth about 1e-14 of it
+TOO_FAR = f"is over {FARTHEST:g} deviations from the forward, and so worth next to nothing"
+NO_TIME_VALUE = "has no time value at its mid"
 IN_THE_MONEY = "is in the money, so it serves only for the forward"
 NO_VOLATILITY = f"is stale or wrong: no volatility from {LOWEST_VOLATILITY:g} to {MAX_VOLATILITY:g} gives it"
 ACROSS_STRIKES = "is stale or wrong: it makes a butterfly or spread arbitrage with other strikes"
@@ -33,6 +36,9 @@ class BlackBoard:
     @property
     def is_in_the_money(self) -> Flags:
         return self.sign * self.moneyness < 0
+
+    def is_too_far(self, volatilities: Floats) -> Flags:
+        return np.abs(self.moneyness) > FARTHEST * self._root * volatilities
 
     def prices(self, volatilities: Floats) -> Floats:
         return self._unit * (self._gain + time_values(self.moneyness, self._root * volatilities))
@@ -79,7 +85,9 @@ def select(black: BlackBoard, extras: Floats, report: Callable[[], None], *, is_
     reasons, (bid, mid, ask) = black.board.reasons.copy(), black.quoted_volatilities(extras)
     _leave_out_twins(black, reasons)
     is_sound = (mid >= LOWEST_VOLATILITY) & (ask <= MAX_VOLATILITY)
+    reasons.add(black.is_in_the_money & np.isnan(mid) & np.isfinite(ask), NO_TIME_VALUE)
     reasons.add(~is_sound, NO_VOLATILITY)
+    reasons.add(black.is_too_far(mid), TOO_FAR)
     sides, used = (np.nan_to_num(bid), mid, ask), np.flatnonzero(reasons.is_kept)
     if is_screened and used.size:
         found = find_arbitrage(with_spreads(_smiles(black, sides, used)[0]), report)

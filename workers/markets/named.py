@@ -48,7 +48,9 @@ class NamedMarket:
 
     def dividends_from(self, clock: Calendar, age: float) -> list[Json]:
         """Those that are still to come on another valuation date, which is this many years after the market's."""
-        ahead = []
+        ahead, own = [], self.clock
+        if own and isinstance(clock.today, datetime) and not isinstance(own.today, datetime):
+            age = own.years_to(clock.today)  # with the hours, or a dividend would fall after that morning's expiries
         for paid in self.fields.get("dividends") or ():
             if isinstance(time := paid["time"], str):
                 ahead += [paid] * (clock.years_to(read_moment(time)) > 0)
@@ -88,4 +90,7 @@ def curves_at(market: NamedMarket, age: float) -> Json:
         return fields
     if age < 0:
         raise RefusedError("valuation_date", f"is before the market's, {market.valuation_date}, where its curves begin")
-    return market_of(aged, None, None).fields
+    # Several markets as one have no correlation until a request gives it, and none is needed to read their curves.
+    stand_in = {"correlation": 0.0} if isinstance(aged.get("spot"), list) and "loadings" not in aged else {}
+    read = market_of(stand_in | aged, None, None).fields
+    return {name: read[name] for name in aged}

@@ -27,6 +27,7 @@ UNREAD_AXES = re.compile(r"delta|log|forward|fwd|k ?/ ?f\b", re.IGNORECASE)
 UNIT = re.compile(r"days?\b|dte|weeks?\b|months?\b", re.IGNORECASE)  # of the maturities, in the top left cell
 FIRST_WORD = re.compile(r"[^\W\d_]+")
 FEWEST_NAMES = 2  # that are known, in the header of a table of quotes
+MONEYNESS = "moneyness"  # the column that keeps a relative strike as it was written
 LARGEST_RATIO = 5.0  # of a strike to the spot; a moneyness above it is a percentage
 NO_AXES = "is a grid of numbers that does not say which are strikes; write strike or maturity in its top left cell"
 
@@ -78,7 +79,7 @@ def _with_strikes(quotes: Table, given: Given, reading: Reading) -> Table:
     mark = decimal_marks(quotes, [0, 2], reading)[0][0]
     in_percent = bool((numbers_of(labels, mark) > LARGEST_RATIO).any())
     strikes = (numbers_of(labels, mark, in_percent=in_percent) * spot).round_sig_figs(12).cast(pl.String)
-    table = quotes.emptied(["moneyness", *quotes.header[1:], "strike"])
+    table = quotes.emptied([MONEYNESS, *quotes.header[1:], "strike"])
     table.add(cells.with_columns(strikes.str.replace(".", mark, literal=True).alias("3")))
     return table
 

@@ -6,11 +6,10 @@ import polars as pl
 
 from app.readers.batch import BatchOutline
 from schemas.calibration import ChainFields
-from schemas.problem import RefusedError
+from workers.calibration.chain import nothing_to_fit
 
 LEFT_OUT = "left_out"
 IS_KEPT = pl.col(LEFT_OUT).is_null()
-LISTED_REASONS = 3
 
 
 class ReadQuotes(NamedTuple):
@@ -31,6 +30,4 @@ def set_aside(rows: pl.DataFrame, where: pl.Expr, reason: str | pl.Expr) -> pl.D
 
 def check_some_are_left(rows: pl.DataFrame) -> None:
     if not rows[LEFT_OUT].null_count():
-        counts = rows.group_by(LEFT_OUT, maintain_order=True).len().sort("len", descending=True, maintain_order=True)
-        reasons = "; ".join(f"{reason} ({count:,})" for reason, count in counts.head(LISTED_REASONS).rows())
-        raise RefusedError("quotes", f"none of the {rows.height:,} can be used: {reasons}")
+        raise nothing_to_fit(rows[LEFT_OUT])

@@ -5,6 +5,7 @@ import polars as pl
 from app.readers.batch import BatchOutline
 from app.readers.calibration.carry import chain_fields
 from app.readers.calibration.contracts import ROOT, of_one_underlying, one_root_a_maturity, only_vanillas
+from app.readers.calibration.grids import MONEYNESS
 from app.readers.calibration.moments import at_one_moment, with_years
 from app.readers.calibration.parameters import values_by_name
 from app.readers.calibration.premiums import INDEX, VOLATILITY, in_strike_units, with_premiums
@@ -60,6 +61,8 @@ class QuoteTable(OptionTable):
         if self._volatility_sides:
             named = reading.columns | {"volatility": self._volatility_sides[0]}
             reading = reading.model_copy(update={"columns": named})
+        if MONEYNESS in table.header:
+            reading = reading.model_copy(update={"ignore": ",".join(filter(None, [reading.ignore, MONEYNESS]))})
         super().__init__(table, given, reading)
         self._may_have_shares = False  # they keep their type, for which they are set aside
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from schemas.calibration import ChainFields
 from schemas.curves import Dividend
 from schemas.problem import RefusedError
+from schemas.times import calendar_of, read_moment
 from tests.workers.calibration import made_up
 from tests.workers.calibration.made_up import YEARS, cev_chain, chain_of, contracts, fitted, repriced, some
 
@@ -85,7 +87,7 @@ def test_one_quote_gives_a_flat_volatility_and_none_a_refusal():
     summary, _ = fitted(some(chain, [120]))
     assert summary.inside == 1 and has_warning(summary, "too few quotes")
     chain.quotes.bid[:] = 0
-    with pytest.raises(RefusedError, match="quotes: none can be fitted: each of 210 has no bid"):
+    with pytest.raises(RefusedError, match=r"quotes: none of the 210 can be used: has no bid \(210\)"):
         fitted(chain)
     chain.quotes.years[:] = 0
     with pytest.raises(RefusedError, match="has expired"):
@@ -122,3 +124,33 @@ def test_cash_dividends_are_kept_as_cash(is_american):
     for index in range(0, prices.size, 5):
         result = repriced(summary.model, chain.quotes, index)
         assert abs(result.price - fits.model_price[index]) <= result.error + fits.model_error[index] < 0.005
+
+
+def test_a_large_dividend_the_day_before_an_expiry():
+    listed = contracts(9, np.array([2, 30]) / 365, (-2.5, 0.0))
+    prices = made_up.flat_volatility_prices(listed, 0.03, 0.0, [(1, 3.0)], is_american=False)
+    summary, fits = fitted(chain_of(*listed, prices, 0.005, rate=0.03, dividends=(Dividend(time=1 / 365, amount=3),)))
+    assert forwards_of(summary)[0] == pytest.approx(97 * np.exp(0.03 * np.array([2, 30]) / 365), abs=2e-3)
+    assert (fits.inside == 1).all() and not summary.warnings
+
+
+@pytest.mark.parametrize("now", ["2030-01-02T16:15:00-05:00", "2030-01-02T09:45:00-05:00"])
+def test_a_dated_dividend_comes_before_every_hour_of_its_day(now):
+    fields = ChainFields.model_validate({"valuation_date": now, "dividends": [{"time": "2030-03-15", "amount": 2}]})
+    clock = calendar_of(read_moment(now), "act/365")
+    before = [clock.years_to(read_moment(text)) for text in ("2030-03-14", "2030-03-14T20:00:00-04:00")]
+    after = [clock.years_to(read_moment(text)) for text in ("2030-03-15", "2030-03-15T09:30:00-04:00")]
+    assert max(before) < fields.dividends[0].time < min(after)
+
+
+def test_a_stale_spot_does_not_set_the_carry_of_expiries_that_have_no_pair():
+    chain = cev_chain(years=np.array([2 / 365, 1]), spot=100.1, rate=0.04)
+    summary, _ = fitted(some(chain, (chain.quotes.years < 1) | (chain.quotes.sign > 0)))
+    assert summary.forwards[-1].forward == pytest.approx(100 * np.exp(0.04), abs=0.02)
+    assert has_warning(summary, "were extrapolated")
+
+
+def test_a_rate_that_cannot_be_right_is_doubted():
+    assert has_warning(fitted(cev_chain(dividend_yield=-0.04))[0], "but the premiums are discounted at 4.7%")
+    listed = contracts()
+    assert has_warning(fitted(chain_of(*listed, made_up.cev_prices(*listed) / 100, 0))[0], "premiums' units")

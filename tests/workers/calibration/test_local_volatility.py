@@ -5,7 +5,7 @@ from schemas.local_volatility import VolatilityTable
 from tests.workers.calibration import made_up
 from tests.workers.calibration.made_up import cev_chain, chain_of, contracts, fitted, repriced, some
 from workers.calibration.fitting import calibrate
-from workers.calibration.smiles import ACROSS_EXPIRIES, ACROSS_STRIKES, IN_THE_MONEY, NO_VOLATILITY
+from workers.calibration.smiles import ACROSS_EXPIRIES, ACROSS_STRIKES, IN_THE_MONEY, NO_VOLATILITY, TOO_FAR
 from workers.pricers import price
 from workers.pricers.control import Control, InterruptionError
 from workers.pricers.models.local_volatility.table import TableVolatility
@@ -153,3 +153,24 @@ def test_progress_rises_and_a_fit_can_be_called_off():
     with pytest.raises(InterruptionError):
         calibrate(cev_chain(), "local_volatility", Watching())
     assert seen == sorted(seen) and len(set(seen)) > 3
+
+
+def test_a_grids_worthless_corners_are_left_out():
+    grid = _grid([[0.1] * 11] * 3, np.linspace(50, 150, 11))
+    years = np.repeat([1 / 365, 7 / 365, 1.0], 11)
+    summary, fits = fitted(grid._replace(quotes=grid.quotes._replace(years=years)))
+    is_far = np.abs(np.log(grid.quotes.strike / 100)) > 7.2 * 0.1 * np.sqrt(years)
+    assert fits.left_out == [TOO_FAR if far else None for far in is_far]
+    assert np.isnan(fits.model_volatility[is_far]).all() and summary.rms_volatility < 5e-4
+
+
+def test_locked_quotes_have_no_spread_to_be_inside():
+    chain = cev_chain()
+    chain.quotes.bid[:] = chain.quotes.ask[:] = made_up.cev_prices(*chain.quotes[:3])
+    summary, fits = fitted(chain)
+    assert np.isnan(fits.inside).all() and summary.rms_volatility < 1e-4 and not summary.warnings
+
+
+def test_a_poor_fit_to_volatilities_gets_a_warning():
+    noise = np.random.default_rng(0).normal(0, 0.02, (2, 21))
+    assert any("points rms" in warning for warning in fitted(_grid(0.2 + noise, np.linspace(80, 120, 21)))[0].warnings)

@@ -108,3 +108,16 @@ def test_a_table_combines_with_a_flat_market_of_an_earlier_day():
     result = priced({"option": basket, "model": {"market": list(given), "correlation": 0.5}, "tolerance": 0.1}, given)
     assert_near(result, black_on_steps("put", 100, 1))
     assert "2029-12-01" in result.warnings[0]
+
+
+def test_several_markets_with_curves_roll_together():
+    option = {"type": "basket", "right": "call", "strike": 0, "maturity": 0.5, "weights": [1, 0]}
+    request = {"option": option, "model": {"market": ["flat", "other"], "correlation": 0.5}}
+    assert_near(priced(request | {"valuation_date": "2030-01-12"}, GIVEN), 100)
+
+
+@pytest.mark.parametrize(("maturity", "is_paid"), [("2030-03-15T09:30:00Z", True), ("2030-03-14T16:00:00Z", False)])
+def test_a_dividend_in_years_keeps_its_day_when_the_valuation_gains_an_hour(maturity, is_paid):
+    given = documents(paying=FLAT | {"rate": 0, "dividends": [{"time": 72 / 365, "amount": 2}]})
+    result = priced(vanilla("paying", 1e-6, maturity, valuation_date="2030-01-02T12:00:00Z"), given)
+    assert result.price == pytest.approx(100 - 2 * is_paid, abs=1e-3)
