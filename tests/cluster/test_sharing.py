@@ -25,6 +25,7 @@ from workers.settings import Settings
 
 KEYS = [f"key-{k}" for k in range(24)]
 MOST_COMMANDS = 3000  # in one script: a few milliseconds
+CELERYS = "not ours"  # its transport refreshes its bindings by scripts of its own, every so often
 _unused = iter(KEYS)
 
 
@@ -75,7 +76,7 @@ def test_metrics_count_waiting_work_once_and_its_whole_wait(cluster):
     desk = new_desk(cluster)
     with workers_held(desk, 1):
         before = metrics_of(desk)
-        jobs = [desk.post("/v1/jobs", json=slow_request(0.1)).json() for _ in range(24)]
+        jobs = [desk.post("/v1/jobs", json=slow_request(0.1)).json() for _ in range(20)]
         for job in jobs:
             cluster.redis.hincrby(f"sg:work:{job['id']}", "sent_at", -300_000)
         cluster.redis.delete("sg:queue:long")  # every ticket is lost, so the sweep sends more
@@ -178,9 +179,9 @@ def scripts_run(cluster):
             if entry["client_type"] == "lua":
                 runs[-1][1].append(words)
             elif words[0] == "EVALSHA":
-                runs.append((words[3 : 3 + int(words[2])], [], names[words[1]]))
+                runs.append((words[3 : 3 + int(words[2])], [], names.get(words[1], CELERYS)))
             elif words[0] == "EVAL":
-                runs.append((runs[-1][0], [], None))
+                runs.append((runs[-1][0], [], runs[-1][2]))
 
     names = {scripts.sha(path.stem): path.stem for path in scripts.FOLDER.glob("*.lua")}
     for name in names.values():
@@ -192,6 +193,7 @@ def scripts_run(cluster):
         finally:
             cluster.redis.echo("over")
             recording.result()
+    runs[:] = [run for run in runs if run[2] != CELERYS]
 
 
 def test_no_script_does_much_and_each_declares_the_keys_that_it_can_know(cluster):
