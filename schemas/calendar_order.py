@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 
 from schemas.limits import MAX_DATES
 from schemas.registry import SCHEDULES
-from schemas.times import CURVES, DATE_LENGTH, Calendar, read_moment
+from schemas.schedule_rules import with_rules_applied
+from schemas.times import A_MOMENT, CURVES, DATE_LENGTH, Calendar, read_moment
 
 Json = dict[str, Any]
 Path = tuple[str | int, ...]  # from the top of a request
-A_MOMENT = 1 / (365 * 86_400)  # a second, in years: what parts two events whose times must not tie
 OFFSET_LENGTH = len("-05:00")
 MORNING, BY_THE_CLOCK, EVENING = range(3)  # the parts of a day's order
 
@@ -62,9 +62,10 @@ class CalendarEvent:
 
 
 def in_calendar_order(request: Json, calendar: Calendar) -> Json:
-    """The request, with years in place of each date or timestamp that would otherwise fall out of order."""
+    """The request with dates in place of its rules, and years in place of any that would fall out of order."""
+    request = with_rules_applied(request, calendar)
     clocks = {_clock_of(value, calendar) for _, _, value in _times_in(request) if isinstance(value, str | date)}
-    if len(clocks) < 2:
+    if len(clocks) < 2 and not calendar.counts_business_days:  # by which a Saturday ties with its Monday
         return request
     moved = {e.path: e.years for e in placed_events(request, calendar) if e.years != calendar.years_to(e.moment)}
     return dict(_replaced(request, moved)) if moved else request
@@ -73,11 +74,12 @@ def in_calendar_order(request: Json, calendar: Calendar) -> Json:
 def placed_events(request: Json, calendar: Calendar) -> list[CalendarEvent]:
     """Every date and timestamp in a request, with its years. One that is wrong is left for its own field to refuse."""
     events = []
-    for path, role, value in _times_in(request):
+    for path, role, value in _times_in(with_rules_applied(request, calendar)):
         if isinstance(value, str | date):
-            with suppress(ValueError):
+            with suppress(ValueError, OverflowError):
                 moment = read_moment(value if isinstance(value, str) else value.isoformat())
-                events.append(CalendarEvent(path, role, moment, calendar.years_to(moment)))
+                if not calendar.has_passed(moment):
+                    events.append(CalendarEvent(path, role, moment, calendar.years_to(moment)))
     maturity = next((event for event in events if event.role == Role.MATURITY), None)
     events = [event for event in events if event.years > 0 or (not event.years and _is_due_with(event, maturity))]
     if not isinstance(calendar.today, datetime):

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from schemas.base import Amount, AnyCase, FieldError, Price, Schema
+from schemas.business_days import WEEKDAYS, Holidays
 from schemas.curves import Dividend, RateOrCurve, Volatility
 from schemas.limits import MAX_BATCH_ROWS, MAX_DIVIDENDS
-from schemas.request import Dated, Label
+from schemas.request import Dated, DayCount, Label
 from schemas.result import Reply
 from schemas.times import DATE_LENGTH, Calendar, Time
 
@@ -39,7 +40,8 @@ class ChainFields(Dated):
     """A futures price has no carry at any rate."""
     valuation_date: str | None = None
     """What dates count from: a date, a timestamp or "now"."""
-    day_count: AnyCase[Literal["act/365", "act/360"]] = "act/365"
+    day_count: DayCount = "act/365"
+    calendar: Holidays = WEEKDAYS
 
     @classmethod
     def _in_order(cls, data: dict[str, Any], calendar: Calendar) -> dict[str, Any]:
@@ -107,6 +109,8 @@ class Calibration(Reply):
     valuation_date: str | None
     day_count: str | None = Field(default=None, exclude_if=lambda day_count: day_count is None)
     """By which those years were counted, if it was not act/365."""
+    calendar: str | list[str] | None = Field(default=None, exclude_if=lambda calendar: calendar is None)
+    """The chain's, if it gave one."""
     forwards: list[Forward]
     quotes: int
     used: int

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 from pydantic_core import to_json
 
 from schemas.base import NumberOrMatrix, PerAsset, shortened
+from schemas.business_days import Holidays
 from schemas.calibration import Calibration
 from schemas.limits import MAX_MARKET_BYTES, MAX_NAME_LENGTH
 from schemas.models import Correlation
@@ -59,6 +60,7 @@ class StoredMarket(MarketSummary):
 
     model: dict[str, Any]
     day_count: str | None = None
+    calendar: str | list[str] | None = None
 
 
 class MarketTerms(DatedModel):
@@ -69,6 +71,8 @@ class MarketTerms(DatedModel):
     """A date, a timestamp, or "now" for the moment when it is put. Left out: that of each request."""
     day_count: DayCount | None = None
     """By which its times in years were counted."""
+    calendar: Holidays | None = None
+    """The default of the requests that name it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -90,7 +94,7 @@ def market_document(data: Any) -> bytes:
     if isinstance(data, dict) and "model" not in data and isinstance(data.get("result"), dict):
         data = data["result"]
     terms = read_market(data)
-    document = to_json({"model": data["model"], "valuation_date": terms.valuation_date, "day_count": terms.day_count})
+    document = to_json({"model": data["model"]} | terms.model_dump(exclude={"model"}))
     if len(document) > MAX_MARKET_BYTES:
         raise RefusedError("model", f"is larger than {MAX_MARKET_BYTES / 2**20:g} MB, the most that a market holds")
     return document

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_
 from pydantic.json_schema import SkipJsonSchema
 
 from schemas.base import AnyCase, FieldError, Schema, by_type, type_name
+from schemas.business_days import WEEKDAYS, Holidays
 from schemas.calendar_order import in_calendar_order
-from schemas.limits import LARGEST_AMOUNT, MAX_LABEL_LENGTH, MAX_SECONDS
+from schemas.limits import LARGEST_AMOUNT, MAX_DATES, MAX_LABEL_LENGTH, MAX_SECONDS
 from schemas.methods import Auto, Method
 from schemas.problem import validate
 from schemas.registry import SIGNED_MODELS, AnyModel, AnyOption
@@ -19,7 +20,7 @@ from schemas.times import Calendar, calendar_of, counting_by, read_valuation_dat
 Greek = Literal["delta", "gamma", "vega", "theta", "rho"]
 GREEKS: tuple[Greek, ...] = ("delta", "gamma", "vega", "theta", "rho")
 DEFAULT_SECONDS = 30.0
-DayCount = AnyCase[Literal["act/365", "act/360"]]
+DayCount = AnyCase[Literal["act/365", "act/360", "business/252"]]
 Label = Annotated[str, Field(max_length=MAX_LABEL_LENGTH)]
 
 
@@ -44,7 +45,7 @@ else:
 
 
 class Dated(Schema):
-    """Anything with a `valuation_date` and a `day_count`, by which its dates are read."""
+    """Anything with a `valuation_date`, a `day_count` and a `calendar`, by which its dates are read."""
 
     @classmethod
     def _in_order(cls, data: dict[str, Any], calendar: Calendar) -> dict[str, Any]:
@@ -61,7 +62,7 @@ class Dated(Schema):
             today = read_valuation_date(given if isinstance(given, str) else given.isoformat())
         except ValueError as unreadable:
             raise FieldError("valuation_date", str(unreadable)) from None
-        with counting_by(calendar := calendar_of(today, str(data.get("day_count")))):
+        with counting_by(calendar := calendar_of(today, data)):
             return read(cls._in_order(data, calendar) | {"valuation_date": today.isoformat()})
 
 
@@ -97,12 +98,18 @@ class PriceRequest(DatedModel):
     valuation_date: str | None = None
     """What dates count from: a date, a timestamp or "now"."""
     day_count: DayCount = "act/365"
+    calendar: Holidays = WEEKDAYS
+    """The business days: weekdays, an exchange's code such as XNYS, TARGET, or weekdays less a list of holidays."""
+    rule_dates: SkipJsonSchema[Annotated[list[Label], Field(max_length=2 * MAX_DATES)] | None] = Field(
+        default=None, exclude_if=lambda given: given is None
+    )
+    """Set by the service: the dates that its schedules' rules gave."""
     rolled_from: SkipJsonSchema[Label | None] = Field(default=None, exclude_if=lambda given: given is None)
     """Set by the service: the valuation date of a market that was rolled to this request's."""
 
     @property
     def clock(self) -> Calendar | None:
-        return calendar_of(read_valuation_date(self.valuation_date), self.day_count) if self.valuation_date else None
+        return calendar_of(read_valuation_date(self.valuation_date), dict(self)) if self.valuation_date else None
 
     @model_validator(mode="after")
     def _check_pair(self) -> Self:

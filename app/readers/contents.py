@@ -11,6 +11,7 @@ from app.tables.dates import date_of, date_of_number
 from app.tables.numbers import LIST_SEPARATOR, numbers_of, without_missing
 from app.tables.table import Table
 from app.tables.words import STYLES, word_of
+from schemas.business_days import calendar_code
 from schemas.times import DAYS_PER_YEAR
 
 SIGNS = {"long": 1.0, "short": -1.0}
@@ -41,6 +42,13 @@ def _is_date(text: str) -> bool:
     return False
 
 
+def _is_calendar(text: str) -> bool:
+    """A code, or a list of several holidays. One date alone is more likely something else."""
+    with suppress(ValueError):
+        return bool(calendar_code(text.strip()))
+    return text.startswith("[") or (LIST_SEPARATOR in text and _is_date(text.partition(LIST_SEPARATOR)[0]))
+
+
 def holds_dates(table: Table, position: int) -> bool:
     return _mostly(_cells(table, position), _is_date)
 
@@ -61,6 +69,8 @@ def fits(table: Table, position: int, path: str) -> bool:
     cells, holds = _cells(table, position), fields()[path].holds
     if path in WORDS:
         return _mostly(cells, lambda cell: word_of(path, cell) in WORDS[path])
+    if path == "calendar":
+        return _mostly(cells, _is_calendar)
     if path not in DATED and not holds & {"number", "integer"}:
         return len(cells) > 0
     items = cells.str.split(LIST_SEPARATOR).list.first()

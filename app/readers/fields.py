@@ -54,7 +54,9 @@ QUOTES = ("quote.bid", "quote.ask", "quote.mid", "quote.price", "quote.last")
 QUANTITY, MULTIPLIER, SIDE = "position.quantity", "position.multiplier", "position.side"
 BESIDE = (*QUOTES, QUANTITY, MULTIPLIER, SIDE)
 # What a calibration takes of a model and a request. It fits the rest, or has no use for it.
-CHAIN_TERMS = "model.spot model.rate model.dividend_yield model.dividends model.underlying valuation_date day_count"
+CHAIN_TERMS = (
+    "model.spot model.rate model.dividend_yield model.dividends model.underlying valuation_date day_count calendar"
+)
 UNDERLYING_NAMES = "underlying underlying_symbol underlying_ticker und_symbol act_symbol root root_symbol"
 ROOT_NAMES = "root root_symbol option_root trading_class"  # which tell SPXW from SPX, and AMD1 from AMD
 INDEX_NAMES = "estimated_delivery_price index_price"  # the spot, where the underlying's price is a forward
@@ -66,7 +68,7 @@ VAGUE_NAMES = ("date", "effectivedate", "yield", "term", "days")  # used, with a
 # These count only if their cells fit, and no parameter gives their field.
 WEAK_NAMES = (
     "date data_date exp expire_date expiration_timestamp contract_type iv_mean mid_iv underlying_last_price "
-    "active_underlying_price underlying_value underlying_mark underlying_close regular_market_price"
+    "active_underlying_price underlying_value underlying_mark underlying_close regular_market_price calendar"
 )
 DAY_NAMES = ("days", "dte")
 # Fields whose names also head ordinary columns. They count only where some row's option or model has them.

@@ -22,7 +22,8 @@ from schemas.base import shortened
 from schemas.documents import parse_json
 from schemas.limits import MAX_RATE, MAX_VOLATILITY, MAX_YEARS
 from schemas.problem import RefusedError
-from schemas.registry import SIGNED_MODELS
+from schemas.registry import SCHEDULES, SIGNED_MODELS
+from schemas.times import BUSINESS, DAYS_PER_YEAR
 from workers.batches.frames import AS_JSON, FAULT, fault_json
 
 DATED = (
@@ -32,6 +33,7 @@ DATED = (
     "option.fixings",
     "option.monitoring",
     "option.dates",
+    "calendar",
 )
 LARGEST_FRACTION = {"model.volatility": MAX_VOLATILITY, "model.rate": MAX_RATE, "model.dividend_yield": MAX_RATE}
 LARGEST_FRACTION |= {"model.quanto.volatility": MAX_VOLATILITY, "model.quanto.rate": MAX_RATE}
@@ -42,6 +44,8 @@ LOWER_QUARTILE = 0.25
 NO_VOLATILITY = 1e-4  # vendors write 0, 0.00001, -1 or -999 for an implied volatility that they lack
 FORMULA = re.compile(r"\b[st]\b|\*|\w\(")  # the price or the time, a product, or a call
 TENOR = re.compile(r"(\d{1,5}) ?(d|w|m|y)(?:ays?|eeks?|onths?|ears?|rs?)?", re.IGNORECASE)
+RULE = re.compile(f"every {TENOR.pattern}", re.IGNORECASE)
+CODE = re.compile(r"[A-Za-z]+\d?")  # of an exchange
 
 
 def _entry(path: str, value: Any) -> tuple[str, float | str]:
@@ -164,6 +168,12 @@ class Column:
             return text
         if text.startswith(("[", "{")):
             return parse_json(text)
+        if path == "calendar" and CODE.fullmatch(text):
+            return text
+        if (rule := RULE.fullmatch(text)) and path.removeprefix("option.") in SCHEDULES:
+            return {"every": rule[1] + rule[2].upper()}
+        if path == "calendar":
+            return [self._item(item.strip()) for item in text.split(LIST_SEPARATOR)]
         if path == "greeks":
             return re.findall(r"[^\s|,;]+", text.lower())
         if holds == {"boolean"}:
@@ -205,7 +215,10 @@ class Column:
             return self._years(number)
         if tenor := TENOR.fullmatch(text):
             count, unit = int(tenor[1]), tenor[2].lower()
-            return count / {"y": 1, "m": 12}[unit] if unit in "ym" else self._years(count * (7 if unit == "w" else 1))
+            week = 5 if self.days_per_year == DAYS_PER_YEAR[BUSINESS] else 7
+            return (
+                count / {"y": 1, "m": 12}[unit] if unit in "ym" else self._years(count * (week if unit == "w" else 1))
+            )
         moment = date_of(text, self.date_order) if number is None else date_of_number(number)
         if isinstance(moment, datetime) and moment.tzinfo is None:
             if self.reading.zone is None:

@@ -19,7 +19,7 @@ SYNONYMS = {
             ("sell", "sold", "sld", "s", "sto", "stc", "sell_to_open", "sell_to_close", "sell_short"), "short"
         ),
     },
-    "day_count": {"actual/365": "act/365", "act/365f": "act/365", "actual/360": "act/360"},
+    "day_count": {"actual/365": "act/365", "act/365f": "act/365", "actual/360": "act/360", "bus/252": "business/252"},
 }
 FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "falsch"), False

@@ -258,7 +258,7 @@ def test_work_that_is_no_longer_held_stores_no_market(cluster):
     store = Store(Settings(redis_url=cluster.settings["redis_url"]))
     lease = Lease(store, Work("", "", "cancelled", 1, "calibration", "owner", 0, 0), "", 1, is_quick_worker=False)
     with pytest.raises(LostError):
-        keep_market(lease, "SPX", FLAT, None)
+        keep_market(lease, "SPX", {"model": FLAT})
     assert not cluster.redis.exists(scripts.market_key(market_id("owner", "SPX")))
 
 

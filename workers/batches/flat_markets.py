@@ -7,7 +7,9 @@ import polars as pl
 from pydantic_core import from_json, to_json
 
 from schemas.problem import RefusedError
+from schemas.times import BUSINESS
 from workers.batches.frames import AS_JSON, MARKET, QUOTE, with_nulls
+from workers.markets.named import NamedMarket
 from workers.markets.references import Markets
 
 FLAT = '"black_scholes"'
@@ -16,13 +18,21 @@ NUMBERS = {f"model.{name}": name for name in ("spot", "rate", "dividend_yield", 
 COLUMNS = dict.fromkeys((MARKET, KIND, TODAY, DAY_COUNT), pl.String) | dict.fromkeys(NUMBERS, pl.Float64)
 
 
+def _counts_every_day(market: NamedMarket) -> bool:
+    return "calendar" not in market.counting and market.counting.get("day_count") != BUSINESS
+
+
 def _cells_of(reference: str, markets: Markets) -> dict[str, Any] | None:
     with suppress(RefusedError):  # which each of its rows will report
         market = markets.named(from_json(reference))
         numbers = {column: market.fields.get(name) for column, name in NUMBERS.items()}
         is_plain = market.fields.keys() <= {"type", *NUMBERS.values()} and to_json(market.type).decode() == FLAT
-        if is_plain and all(isinstance(number, float | None) for number in numbers.values()):
-            dates = {TODAY: market.valuation_date, DAY_COUNT: market.day_count}
+        if (
+            is_plain
+            and _counts_every_day(market)
+            and all(isinstance(number, float | None) for number in numbers.values())
+        ):
+            dates = {TODAY: market.valuation_date, DAY_COUNT: market.counting.get("day_count")}
             return {MARKET: reference, KIND: FLAT, **numbers} | {k: f'"{text}"' for k, text in dates.items() if text}
     return None
 

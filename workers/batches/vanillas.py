@@ -23,7 +23,7 @@ from workers.pricers.methods.exercise_boundary.arrays import price_americans
 
 SMALLEST_DEVIATION = 1e-6
 NUMBERS = ("model.spot", "option.strike", "option.maturity", "model.rate", "model.dividend_yield", "model.volatility")
-DATES = ("option.maturity=", "valuation_date=", "day_count=")
+DATES = ("option.maturity=", "valuation_date=", "day_count=", "calendar=")
 WORDS = {
     "option.type=": ["vanilla"],
     "option.right=": ["call", "put"],

@@ -4,8 +4,9 @@ Its own times stay years from its origin, the valuation date at which its book w
 makes it older, as if the book had been put that much earlier.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, NamedTuple
 
 from schemas.problem import RefusedError
@@ -14,12 +15,12 @@ from schemas.times import Calendar, calendar_of, read_moment
 from workers.books.passings import Passings, passings_of
 from workers.books.positions import DAY, Holding, QuoteBar
 from workers.markets.ageing import is_smile
-from workers.markets.named import A_DAY, NamedMarket, curves_at
+from workers.markets.named import A_DAY, NamedMarket, as_counted, curves_at
 from workers.markets.references import (
     MARKET,
     Markets,
+    counting_on,
     counts_days,
-    day_count_on,
     fields_under,
     names_in,
     overrides_in,
@@ -62,27 +63,28 @@ class MarketHolding(Holding):
         return super().request_at(state, moment) | ({"rolled_from": self.market.valuation_date} if is_old else {})
 
 
-def _lead(market: NamedMarket, origin: Calendar, request: Json) -> float:
-    """The years from a position's origin to its market's date, as its maturity counts them."""
-    if market.clock and isinstance(maturity := request["option"]["maturity"], str):
-        later = origin._replace(today=market.clock.today)
-        return origin.years_to(read_moment(maturity)) - later.years_to(read_moment(maturity))
-    return -market.age_at(origin.today)
+def _lead(market: Calendar, origin: Calendar, request: Json, count: Callable[[Calendar, date], float]) -> float:
+    """The years or the days from a position's origin to its market's date, as its maturity counts them."""
+    later = origin.on(market.today)
+    if isinstance(maturity := request["option"]["maturity"], str):
+        return count(origin, read_moment(maturity)) - count(later, read_moment(maturity))
+    return -count(later, as_counted(later, origin.today))
 
 
 def _holding(terms: Json, market: NamedMarket, since: float, put_at: float) -> MarketHolding:
     """`since` is when the book was put, and `put_at` when the market was."""
     sent, origin = terms["request"], read_moment(terms["origin"])
-    dates, own = day_count_on(market, sent), overrides_in(sent["model"])
-    clock = calendar_of(origin, dates.get("day_count", ""))
-    lead, seconds_a_year = _lead(market, clock, sent), clock.days_per_year * DAY
+    dates, own = counting_on(market, sent), overrides_in(sent["model"])
+    clock = calendar_of(origin, dates)
     if not market.clock:  # its times count from when it is put
         days = put_at // DAY - since // DAY if terms["counts_days"] else (put_at - since) / DAY
-        lead = max(days, 0) / clock.days_per_year
-    elif not sent.get("valuation_date"):
-        if lead < 0:
-            clock, lead = clock._replace(today=market.clock.today), 0.0
-        since = max(since, put_at) - round(lead * seconds_a_year, 6)
+        lead = clock.years_after(max(days, 0))
+    else:
+        lead, days = (_lead(market.clock, clock, sent, count) for count in (Calendar.years_to, Calendar.days_to))
+        if not sent.get("valuation_date"):
+            if days < 0:
+                clock, lead, days = clock.on(market.clock.today), 0.0, 0.0
+            since = max(since, put_at) - round(days * DAY, 6)
     fields = fields_under(own.get("type"), market.fields)
     fields = fields | ({"dividends": market.dividends_from(clock, -lead)} if fields.get("dividends") else {})
     request = sent | dates | {"model": fields | own, "valuation_date": clock.today.isoformat()}
@@ -93,7 +95,9 @@ def _holding(terms: Json, market: NamedMarket, since: float, put_at: float) -> M
     in_years = read.model_dump(exclude_unset=True, exclude={"valuation_date": True, "model": set(followed)})
     in_years["model"] |= {name: fields[name] for name in followed}
     passings = passings_of(request, clock)
-    return MarketHolding(in_years, since, counts_days(sent), passings, market=market, followed=followed, lead=lead)
+    return MarketHolding(
+        in_years, since, counts_days(sent), passings, read.valuation_date, market=market, followed=followed, lead=lead
+    )
 
 
 class Followed(NamedTuple):
@@ -153,7 +157,8 @@ class Following:
             holding: Holding = self.holding(terms)
         except RefusedError as failure:
             passings = Passings(*terms["passings"])
-            holding, refusal = Holding(terms["in_years"], seen.since, terms["counts_days"], passings), failure
+            holding = Holding(terms["in_years"], seen.since, terms["counts_days"], passings, terms["origin"])
+            refusal = failure
         state = PathState(**before["state"]) if before else holding.first_state()
         if refusal:
             holding.remember(state, bars, moment)

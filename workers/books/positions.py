@@ -6,11 +6,12 @@ Moments are seconds since 1970. Times in a stored request are years from the mom
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from schemas.problem import RefusedError
 from schemas.request import read_request
-from schemas.times import DAYS_PER_YEAR
+from schemas.times import DAY_DIGITS, calendar_of, day_of, read_moment
 from workers.books.passings import Passings
 from workers.markets.ageing import LATER_TODAY, is_smile, with_aged_curves
 from workers.pricers.contracts import contract_of
@@ -41,6 +42,7 @@ class Holding:
     since: float
     counts_days: bool  # its maturity is a date, so it ages by whole days, at midnight UTC
     passings: Passings = field(default_factory=Passings)
+    origin: str | None = None  # its valuation date, which says which of the days after it are business days
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -49,18 +51,22 @@ class Holding:
         self.contract, self._model = contract_of(read.option), model_of(read.model)
         self.maturity, self.times = self.contract.maturity, self.contract.times
         self._monitored = self.contract.monitoring_times()
-        self._days = DAYS_PER_YEAR[self.request.get("day_count", "act/365")]
+        today = read_moment(self.origin) if self.origin else datetime.fromtimestamp(self.since, UTC)
+        self._clock = calendar_of(day_of(today) if self.counts_days else today, self.request)
         self._date_passings, self._dividend_passings = dict(self.passings.dates), dict(self.passings.dividends)
 
+    def _days_at(self, moment: float) -> float:
+        return max(moment // DAY - self.since // DAY if self.counts_days else (moment - self.since) / DAY, 0)
+
     def age(self, moment: float) -> float:
-        days = moment // DAY - self.since // DAY if self.counts_days else (moment - self.since) / DAY
-        return max(days, 0) / self._days
+        return self._clock.years_after(self._days_at(moment))
 
     def passing_of(self, time: float) -> float:
         """The moment after which this time is in the past."""
+        days = self._clock.days_until(time)
         if self.counts_days:
-            return (self.since // DAY + math.floor(round(time * self._days, 6)) + 1) * DAY
-        return self.since + time * self._days * DAY
+            return (self.since // DAY + math.floor(round(days, DAY_DIGITS)) + 1) * DAY
+        return self.since + days * DAY
 
     def _passing_of_date(self, time: float) -> float:
         """The same, for a time in the option's schedule."""
@@ -134,9 +140,10 @@ class Holding:
 
     def _dividends_at(self, moment: float) -> list[Json]:
         age, ahead = self.age(moment), []
+        now = self._clock.on(self._clock.today + timedelta(days=self._days_at(moment)))
         for number, paid in enumerate(self.model["dividends"]):
             passing = self._dividend_passings.get(number)
-            if paid["time"] > age if passing is None else self.since + passing > moment:
+            if now.is_ahead(paid["time"] - age) if passing is None else self.since + passing > moment:
                 ahead.append(paid | {"time": paid["time"] - age if paid["time"] > age else LATER_TODAY})
         return ahead
 

@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from schemas.calibration import Calibration, ChainFields, FittedModel
+from schemas.times import COUNTING
 from workers.calibration.chain import Chain, ChainQuotes, ChainTerms, QuoteFits
 from workers.pricers.control import Control
 
@@ -51,5 +52,5 @@ def calibrate_frame(
     from workers.calibration.fitting import calibrate  # a process that only reads chains has no need of its kernels
 
     result, fits = calibrate(chain_of(fields, quotes, warnings), model, control)
-    is_usual = fields.day_count == ChainFields().day_count
-    return result if is_usual else result.model_copy(update={"day_count": fields.day_count}), _with_fits(quotes, fits)
+    counting = fields.model_dump(include=set(COUNTING), exclude_defaults=True)
+    return result.model_copy(update=counting), _with_fits(quotes, fits)

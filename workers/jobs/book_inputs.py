@@ -94,7 +94,7 @@ def new_book(holdings: Holdings, given: Sequence[Json], owner: str, most_seconds
             "counts_days": counts_days(sent["request"]),
             "passings": passings_of(sent["request"], request.clock),
         }
-        positions.append(terms | ({"origin": request.valuation_date} if names else {}))
+        positions.append(terms | {"origin" if names else "valued_at": request.valuation_date})
         for name in names:
             followers.setdefault(market_id(owner, name), []).append(number)
     symbols = dict.fromkeys(symbol for position in holdings.positions for symbol in position.symbols)

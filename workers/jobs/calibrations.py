@@ -63,7 +63,7 @@ def run_calibration(lease: Lease) -> Outcome:
         if not store.on(work, "keep_fits", packed(piece), block=block)["held"]:
             raise LostError
     if asked.market is not None:
-        keep_market(lease, asked.market, result.model, result.valuation_date, result.day_count)
+        keep_market(lease, asked.market, result.model_dump())
     return Outcome(result.model_dump_json())
 
 

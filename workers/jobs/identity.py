@@ -12,6 +12,7 @@ from kernels.cache_folder import digest_of_sources
 from schemas.limits import MAX_SECONDS
 from schemas.request import PriceRequest
 from schemas.result import Result
+from schemas.times import COUNTING
 
 ID_BYTES = 16
 
@@ -43,7 +44,7 @@ def surface_id_of(job_id: str) -> str:
 
 def cache_key(request: PriceRequest, owner: str) -> str:
     """With the owner in it, `cached` tells no one about another desk's trades."""
-    canonical = request.model_dump_json(exclude={"label", "max_seconds", "valuation_date", "day_count"})
+    canonical = request.model_dump_json(exclude={"label", "max_seconds", "valuation_date", *COUNTING})
     return digest(code_version(), owner, canonical, str(request.valuation_date is None))
 
 

@@ -65,15 +65,13 @@ def _no_such_market() -> RefusedError:
     return RefusedError("name", "no such market", status=HTTPStatus.NOT_FOUND)
 
 
-def keep_market(
-    lease: Lease, name: str, model: dict[str, Any], valuation_date: str | None, day_count: str | None = None
-) -> None:
+def keep_market(lease: Lease, name: str, given: dict[str, Any]) -> None:
     """Store a market for the owner of the work in hand, and reprice its books.
 
     Raises `LostError` if the job has been cancelled, and `RefusedError` if the key has no room.
     """
     store, work, about = lease.store, lease.work, _about(lease.work.owner, check_market_name(name))
-    market = new_market({"model": model, "valuation_date": valuation_date, "day_count": day_count}, name)
+    market = new_market(given, name)
     reply = store.on(work, "put_market", *market, format=FORMAT, most=MAX_MARKETS, quota=store.settings.quota, **about)
     if reply.get("lost"):
         raise LostError

@@ -152,9 +152,8 @@ class _Revaluation:
         bars = [self.bars.get(symbol) for symbol in position["symbols"]]
         if "origin" in position:
             return self._following.caught_up(position, before, bars, self.moment)
-        holding = Holding(
-            position["in_years"], self.since, position["counts_days"], Passings(*position.get("passings", ()))
-        )
+        passings, valued_at = Passings(*position.get("passings", ())), position.get("valued_at")
+        holding = Holding(position["in_years"], self.since, position["counts_days"], passings, valued_at)
         state = PathState(**before["state"]) if before else holding.first_state()
         holding.remember(state, bars, self.moment)
         return CaughtUp(holding, state)

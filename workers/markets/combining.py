@@ -7,7 +7,7 @@ import numpy as np
 
 from schemas.curves import Curve
 from schemas.problem import RefusedError
-from workers.markets.named import REMEMBERED, Json, NamedMarket, as_json, curves_at, market_of
+from workers.markets.named import REMEMBERED, Json, NamedMarket, as_json, clash, curves_at, market_of
 from workers.pricers.term_structures import TermStructure
 
 FIELD = "model.market"
@@ -77,8 +77,9 @@ def combined(markets: tuple[NamedMarket, ...]) -> NamedMarket:
     """It discounts at the first one's rate, and lacks the correlation. Raises `RefusedError` if they do not combine."""
     kind, latest = _joint_type(markets), _latest(markets)
     assets = [_asset(number, market, latest) for number, market in enumerate(markets)]
-    if len(day_counts := {market.day_count for market in markets} - {None}) > 1:
-        raise RefusedError(FIELD, "the markets count their years by different day counts")
+    counting = {name: value for market in reversed(markets) for name, value in market.counting.items()}
+    if any(clash(market, counting) for market in markets):
+        raise RefusedError(FIELD, "the markets count their years by different day counts or business days")
     if len(intensities := {asset.get("jump_intensity") for asset in assets}) > 1:
         raise RefusedError(FIELD, "several assets under merton jump together, so they need the same jump_intensity")
     for number, (market, asset) in enumerate(zip(markets, assets, strict=True)):
@@ -92,6 +93,6 @@ def combined(markets: tuple[NamedMarket, ...]) -> NamedMarket:
         "quoted": [asset.get("quoted") for asset in assets],
     }
     fields = model | listed | {name: value for name, value in model_wide.items() if value is not None}
-    joint = market_of(as_json(fields), latest.valuation_date, None).fields
+    joint = market_of(as_json(fields), valuation_date=latest.valuation_date).fields
     del joint["correlation"]
-    return NamedMarket(joint, latest.valuation_date, next(iter(day_counts), None))
+    return NamedMarket(joint, latest.valuation_date, counting)

@@ -5,17 +5,28 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json, to_jsonable_python
 
+from schemas.business_days import business_days
 from schemas.limits import MAX_YEARS
 from schemas.markets import read_market
 from schemas.problem import RefusedError
-from schemas.times import Calendar, calendar_of, read_moment
+from schemas.times import A_MOMENT, BUSINESS, COUNTING, DAYS_PER_YEAR, Calendar, calendar_of, day_of, read_moment
 from workers.markets.ageing import with_aged_curves
 
 Json = dict[str, Any]
 REMEMBERED = 32  # markets that a process keeps read, and as many again that it has rolled or combined
 A_DAY = 1 / 365
+
+
+def as_counted(clock: Calendar, today: date, *, counts_days: bool = False) -> date:
+    """Hours count only from one timestamp to another."""
+    return day_of(today) if counts_days or not isinstance(clock.today, datetime) else today
+
+
+def years_between(clock: Calendar, today: date, *, counts_days: bool = False) -> float:
+    return clock.years_to(as_counted(clock, today, counts_days=counts_days))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +38,7 @@ class NamedMarket:
 
     fields: Json
     valuation_date: str | None
-    day_count: str | None
+    counting: Json  # its day count and its calendar, if it states them
 
     @property
     def type(self) -> str:
@@ -36,15 +47,10 @@ class NamedMarket:
     @property
     def clock(self) -> Calendar | None:
         today = self.valuation_date
-        return calendar_of(read_moment(today), self.day_count or "") if today else None
+        return calendar_of(read_moment(today), self.counting) if today else None
 
     def age_at(self, today: date, *, counts_days: bool = False) -> float:
-        """In years. Hours count only from one timestamp to another."""
-        if not (clock := self.clock):
-            return 0.0
-        if isinstance(today, datetime) and (counts_days or not isinstance(clock.today, datetime)):
-            today = today.date()
-        return clock.years_to(today)
+        return years_between(clock, today, counts_days=counts_days) if (clock := self.clock) else 0.0
 
     def dividends_from(self, clock: Calendar, age: float) -> list[Json]:
         """Those that are still to come on another valuation date, which is this many years after the market's."""
@@ -54,18 +60,32 @@ class NamedMarket:
         for paid in self.fields.get("dividends") or ():
             if isinstance(time := paid["time"], str):
                 ahead += [paid] * (clock.years_to(read_moment(time)) > 0)
-            elif time > age:
-                ahead.append(paid | {"time": time - age})
+            elif clock.is_ahead(time - age):
+                ahead.append(paid | {"time": time - age if time > age else A_MOMENT})
         return ahead
 
 
-def market_of(model: Json, valuation_date: str | None, day_count: str | None) -> NamedMarket:
-    terms = read_market({"model": model, "valuation_date": valuation_date, "day_count": day_count})
+def clash(market: NamedMarket, terms: Json) -> str | None:
+    """The field among these terms by which the market's years would mean other dates."""
+    own, day_count = market.counting.get("day_count"), str(terms.get("day_count")).lower()
+    if own and day_count in DAYS_PER_YEAR.keys() - {own}:
+        return "day_count"
+    if own == BUSINESS and terms.get("calendar") is not None:
+        ours, theirs = (business_days(given.get("calendar")) for given in (market.counting, terms))
+        if not (np.array_equal(ours.holidays, theirs.holidays) and np.array_equal(ours.weekmask, theirs.weekmask)):
+            return "calendar"
+    return None
+
+
+def market_of(model: Json, **dates: Any) -> NamedMarket:
+    terms = read_market({"model": model, **dates})
     given = terms.model.model_fields_set
     fields = {name: model[name] if name == "dividends" else value for name, value in terms.model if name in given}
     # A fit's years are those of its chain, so they may not be counted in another way.
-    day_count = terms.day_count or ("act/365" if fields.get("quoted") else None)
-    return NamedMarket(fields, terms.valuation_date, day_count)
+    counting = {"day_count": "act/365"} if fields.get("quoted") else {}
+    return NamedMarket(
+        fields, terms.valuation_date, counting | terms.model_dump(include=set(COUNTING), exclude_none=True)
+    )
 
 
 @lru_cache(REMEMBERED)
@@ -92,5 +112,5 @@ def curves_at(market: NamedMarket, age: float) -> Json:
         raise RefusedError("valuation_date", f"is before the market's, {market.valuation_date}, where its curves begin")
     # Several markets as one have no correlation until a request gives it, and none is needed to read their curves.
     stand_in = {"correlation": 0.0} if isinstance(aged.get("spot"), list) and "loadings" not in aged else {}
-    read = market_of(stand_in | aged, None, None).fields
+    read = market_of(stand_in | aged).fields
     return {name: read[name] for name in aged}

@@ -8,12 +8,13 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from schemas.base import shortened
+from schemas.business_days import WEEKDAYS
 from schemas.implied_volatility import INVERTIBLE
 from schemas.markets import MarketReference
 from schemas.problem import RefusedError, validate
-from schemas.times import DATE_LENGTH, DAYS_PER_YEAR, calendar_of, read_valuation_date
+from schemas.times import COUNTING, DATE_LENGTH, calendar_of, read_moment, read_valuation_date
 from workers.markets.combining import FIELD, combined
-from workers.markets.named import A_DAY, Json, NamedMarket, curves_at, market_in
+from workers.markets.named import A_DAY, Json, NamedMarket, clash, curves_at, market_in, years_between
 
 MARKET = "market"
 FORWARDS = ("spot", "rate", "dividend_yield", "dividends", "underlying", "quanto")  # they mean the same in any model
@@ -52,12 +53,12 @@ def fields_under(kind: Any, fields: Json) -> Json:
     return {name: value for name, value in fields.items() if name in FORWARDS and value is not None}
 
 
-def day_count_on(market: NamedMarket, request: Json) -> Json:
-    """The request's `day_count`, as a part of it."""
-    own = request.get("day_count")
-    if market.day_count and str(own).lower() in DAYS_PER_YEAR.keys() - {market.day_count}:
-        raise RefusedError("day_count", f"should be the market's, {market.day_count}, by which its times were counted")
-    return {"day_count": own or market.day_count} if own or market.day_count else {}
+def counting_on(market: NamedMarket, request: Json) -> Json:
+    """The request's `day_count` and `calendar`, as a part of it. The market's are their defaults."""
+    if field := clash(market, request):
+        own = shortened(str(market.counting.get(field, WEEKDAYS)))
+        raise RefusedError(field, f"should be the market's, {own}, by which its times were counted")
+    return market.counting | {name: request[name] for name in COUNTING if request.get(name) is not None}
 
 
 def _today(request: Json) -> date | None:
@@ -70,14 +71,15 @@ def _today(request: Json) -> date | None:
 
 def _rolled(market: NamedMarket, request: Json) -> tuple[Json, Json]:
     """The market's fields as of the request's valuation date, and what the request must then say of its dates."""
-    dates = day_count_on(market, request)
+    dates = counting_on(market, request)
     if request.get("valuation_date") is None:
         return market.fields, dates | {"valuation_date": market.valuation_date}
     if not market.valuation_date or not (today := _today(request)):
         return market.fields, dates
-    age = market.age_at(today, counts_days=counts_days(request))
+    clock = calendar_of(today, dates)
+    age = years_between(clock.on(read_moment(market.valuation_date)), today, counts_days=counts_days(request))
     fields = curves_at(market, age)
-    if dividends := market.dividends_from(calendar_of(today, market.day_count or ""), age):
+    if dividends := market.dividends_from(clock, age):
         fields = fields | {"dividends": dividends}
     dates |= {"rolled_from": market.valuation_date} if abs(age) >= A_DAY else {}
     return fields, dates | {"valuation_date": today.isoformat()}

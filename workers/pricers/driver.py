@@ -134,6 +134,7 @@ def drive(plan: Plan, control: Control) -> Result:
             reason = f"the budget of {request.max_seconds:g} s ended; raise max_seconds or the tolerance"
         warnings.append(f"not converged: the error {shown_error(estimate.error)} is above the tolerance; {reason}")
     details = {"maturity": task.maturity, **pricer.details, "error_terms": estimate.terms.named()}
+    details |= {"dates": request.rule_dates} if request.rule_dates else {}
     greeks = {}
     if request.greeks:
         control.deadline, control.may_share = request.max_seconds, False

@@ -1,6 +1,7 @@
 """One valuation date for rows that were stamped moments apart, and one maturity for each expiry."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
 
 import polars as pl
 from pydantic_core import from_json
@@ -10,7 +11,8 @@ from app.readers.expiries import EXPIRY, TODAY
 from app.readers.spots import some_of
 from schemas.limits import MAX_YEARS
 from schemas.problem import RefusedError
-from schemas.times import Calendar, calendar_of, read_moment, read_valuation_date
+from schemas.times import COUNTING, Calendar, calendar_of, read_moment, read_valuation_date
+from workers.batches.frames import AS_JSON
 
 ONE_SESSION = timedelta(hours=12)  # stamps further apart are of different trading days
 ONE_SNAPSHOT = timedelta(minutes=15)  # and beyond this, the spot has moved between them
@@ -48,13 +50,15 @@ def _picked(moments: dict[str, date], parameter: object) -> dict[str, date]:
     raise RefusedError("valuation_date", f"the table has quotes of several days, {some_of(days)}; {hint}")
 
 
-def at_one_moment(rows: pl.DataFrame, parameter: object, warnings: list[str]) -> tuple[pl.DataFrame, dict[str, str]]:
-    """The rows of one trading day, and its `valuation_date`, the latest stamp, with any `day_count`."""
+def at_one_moment(rows: pl.DataFrame, parameter: object, warnings: list[str]) -> tuple[pl.DataFrame, dict[str, Any]]:
+    """The rows of one trading day, and its `valuation_date`, the latest stamp, and how days count."""
     kept = rows.filter(IS_KEPT)
-    counts = kept["day_count="].drop_nulls().unique()
-    if len(counts) > 1:
-        raise RefusedError("day_count", "should be the same in every row of a chain")
-    dates = {"day_count": from_json(counts[0])} if len(counts) else {}
+    dates: dict[str, Any] = {}
+    for name in COUNTING:
+        if len(cells := kept[name + AS_JSON].drop_nulls().unique()) > 1:
+            raise RefusedError(name, "should be the same in every row of a chain")
+        if len(cells):
+            dates[name] = from_json(cells[0])
     moments = {cell: moment for cell in kept[TODAY].drop_nulls().unique().sort() if (moment := _moment(cell))}
     if not moments:
         return rows, dates
@@ -88,10 +92,10 @@ def _merged(years: pl.Series) -> pl.Series:
     return years.replace(merged)
 
 
-def with_years(rows: pl.DataFrame, dates: dict[str, str]) -> pl.DataFrame:
+def with_years(rows: pl.DataFrame, dates: dict[str, Any]) -> pl.DataFrame:
     """With `years`, and the `expiry` of those that were given as dates or timestamps."""
     today = dates.get("valuation_date")
-    calendar = calendar_of(read_moment(today), str(dates.get("day_count"))) if today else None
+    calendar = calendar_of(read_moment(today), dates) if today else None
     counted = {cell: _years_to(cell, calendar) for cell in rows[EXPIRY].drop_nulls().unique()}
     years = pl.col(EXPIRY).replace_strict(counted, default=None, return_dtype=pl.Float64)
     rows = rows.with_columns(

@@ -23,11 +23,12 @@ from app.tables.table import Table
 from schemas.base import shortened
 from schemas.problem import MAX_ERRORS, Fault, RefusedError
 from workers.batches.frames import FAULT, QUOTE, ROW, UNDERLYING, with_nulls
+from workers.batches.vanillas import DATES
 
 SIDE_NAMES = [f"{s}_iv iv_{s} {s}_vol vol_{s} {s}_volatility {s}_implied_volatility" for s in ("bid", "ask")]
 ROOT_IN_LABEL = r"^([A-Z]+\d?) +\d{6}[CP]\d+$"  # OptionMetrics leaves the noughts off a strike: SPXW 200117C3000000
 NUMBERS = ("model.spot", "model.rate", "model.dividend_yield", VOLATILITY, "option.strike", "option.maturity", *QUOTES)
-WORDS = ("option.type=", "option.maturity=", "option.right=", "option.exercise=", "valuation_date=", "day_count=")
+WORDS = ("option.type=", "option.right=", "option.exercise=", *DATES)
 FAULTS = pl.List(pl.Struct({"field": pl.String, "message": pl.String}))
 
 

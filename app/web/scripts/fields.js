@@ -39,8 +39,10 @@ function valueOf(text, kinds) {
       return text;
     }
   }
+  const rule = /^every\s+(\S+)$/i.exec(text);
+  if (rule && kinds.has("object")) return { every: rule[1] };
   const items = itemsOf(text).map(scalarOf);
-  const standsAlone = kinds.has("number") || (kinds.has("integer") && Number.isInteger(items[0])) || /^[a-z_]+$/i.test(text);
+  const standsAlone = kinds.has("number") || (kinds.has("integer") && Number.isInteger(items[0])) || /^[a-z_]+\d?$/i.test(text);
   return items.length === 1 && (standsAlone || !kinds.has("array")) ? items[0] : items;
 }
 

@@ -114,8 +114,8 @@ export function marketsView(service, [name, jobId], signal) {
   }
 
   /** What can be done with a market. One that is no longer stored must be stored again to be priced on. */
-  function uses({ model, valuation_date, day_count }, isStored = true) {
-    const market = { model, valuation_date, day_count };
+  function uses({ model, valuation_date, day_count, calendar }, isStored = true) {
+    const market = { model, valuation_date, day_count, calendar };
     const download = button("Download the market", () => save(new Blob([JSON.stringify(market)], { type: "application/json" }), `${name}.json`));
     const links = [h("a.button.primary", { href: linkTo("price", "market", name) }, "Price on it"), h("a.button", { href: linkTo("batch", "market", name) }, "Price a file on it")];
     const store = () => send(marketPath(name), { method: "PUT", json: market }).then(() => (fill(row, links, download), list()), (failure) => row.append(explain(failure)));

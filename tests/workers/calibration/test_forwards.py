@@ -137,7 +137,7 @@ def test_a_large_dividend_the_day_before_an_expiry():
 @pytest.mark.parametrize("now", ["2030-01-02T16:15:00-05:00", "2030-01-02T09:45:00-05:00"])
 def test_a_dated_dividend_comes_before_every_hour_of_its_day(now):
     fields = ChainFields.model_validate({"valuation_date": now, "dividends": [{"time": "2030-03-15", "amount": 2}]})
-    clock = calendar_of(read_moment(now), "act/365")
+    clock = calendar_of(read_moment(now), {})
     before = [clock.years_to(read_moment(text)) for text in ("2030-03-14", "2030-03-14T20:00:00-04:00")]
     after = [clock.years_to(read_moment(text)) for text in ("2030-03-15", "2030-03-15T09:30:00-04:00")]
     assert max(before) < fields.dividends[0].time < min(after)
