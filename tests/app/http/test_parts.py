@@ -1,8 +1,14 @@
 import pytest
 
 from schemas.examples import example
+from schemas.request import read_request
+from tests.named_markets import STEPS, black_on_steps, vanilla
 from tests.references import assert_covers
 from workers.pricers import price
+from workers.pricers.choice import plan
+from workers.pricers.control import Control
+from workers.pricers.driver import drive
+from workers.pricers.methods.sampling.pricer import Sampler
 
 
 @pytest.mark.parametrize(
@@ -24,3 +30,17 @@ def test_parts_run_on_two_workers_and_give_the_answer_of_one(client, assets, set
         if job["result"]["details"].get("workers") == 2:
             return
     pytest.fail(f"the parts never ran on two workers: {job}")
+
+
+def test_a_replay_draws_no_path_again(monkeypatch):
+    """Under a local volatility, small levels are drawn for all replicates at once, and so are never shared."""
+
+    class Keeping(Control):
+        def parts(self, compute, keys, seconds):
+            return kept.get(tuple(keys)) or kept.setdefault(tuple(keys), super().parts(compute, keys, seconds))
+
+    kept, request = {}, vanilla("", method="quasi_monte_carlo", tolerance=0.2) | {"model": STEPS}
+    first = drive(plan(read_request(request)), Keeping())
+    assert abs(first.price - black_on_steps("call", 100, 0.5)) <= first.error
+    monkeypatch.delattr(Sampler, "batches")
+    assert drive(plan(read_request(request)), Keeping()).price == first.price

@@ -90,13 +90,13 @@ class Sampler(Pricer[Priced]):
         each = self.first_points(integrand) << level
         return range(each >> 1 if level else 0, each)
 
-    def _sums_together(self, integrand: SampledIntegrand, level: int, stream: int = 0) -> list[list[float]]:
-        """Every replicate's `sums`, with several replicates in each call of the integrand."""
-        span, rows = self._added(integrand, level), list[list[float]]()
+    def _sums_together(self, integrand: SampledIntegrand, level: int, stream: int = 0) -> list[float]:
+        """Every replicate's `sums` end to end, with several replicates in each call of the integrand."""
+        span, rows = self._added(integrand, level), list[float]()
         for first in range(0, REPLICATES, at_once := integrand.least_batch // len(span)):
             group = range(first, min(first + at_once, REPLICATES))
             points = np.hstack([points for k in group for points in self.batches(integrand, span, k, stream)])
-            rows += [batch_sums(own).tolist() for own in np.hsplit(integrand.function(points), len(group))]
+            rows += np.ravel([batch_sums(own) for own in np.hsplit(integrand.function(points), len(group))]).tolist()
         return rows
 
     def sums(self, integrand: SampledIntegrand, replicate: int, level: int, stream: int = 0) -> Floats:
@@ -114,7 +114,10 @@ class Sampler(Pricer[Priced]):
         level = tally.level + 1
         each = self.first_points(integrand) << level
         if integrand.least_batch > SMALLEST_BATCH and integrand.least_batch >= 2 * len(self._added(integrand, level)):
-            tally.add(self._sums_together(integrand, level, *stream), each)
+            # As one part, so that a job which is split later keeps it, and does not draw it again at each replay.
+            key = (REPLICATES, level, *stream)
+            (sums,) = self.control.parts(lambda _: self._sums_together(integrand, level, *stream), [key], 0.0)
+            tally.add(np.reshape(sums, (REPLICATES, -1)).tolist(), each)
             return
         if level == 0:  # compile the kernels in this thread, whose clock stands still meanwhile
             integrand.function(np.full((integrand.dimensions, 2), 0.25))
