@@ -83,7 +83,7 @@ class AssetModel(Dynamics):
     """A futures price has no carry at any rate."""
     dividends: Annotated[list[Dividend], Field(max_length=MAX_DIVIDENDS)] | None = None
     """Cash dividends, on one asset."""
-    quoted: PerAsset[QuotedRange | None] = None
+    quoted: PerAsset[QuotedRange | None] = Field(default=None, exclude_if=lambda given: given is None)
     """From a calibration: the maturities and strikes beyond which a price gets a warning."""
 
     @property

@@ -98,7 +98,7 @@ class PriceRequest(DatedModel):
     valuation_date: str | None = None
     """What dates count from: a date, a timestamp or "now"."""
     day_count: DayCount = "act/365"
-    calendar: Holidays = WEEKDAYS
+    calendar: Holidays = Field(default=WEEKDAYS, exclude_if=lambda given: given == WEEKDAYS)
     """The business days: weekdays, an exchange's code such as XNYS, TARGET, or weekdays less a list of holidays."""
     rule_dates: SkipJsonSchema[Annotated[list[Label], Field(max_length=2 * MAX_DATES)] | None] = Field(
         default=None, exclude_if=lambda given: given is None
