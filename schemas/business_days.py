@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ KNOWN_YEARS = range(1990, 2101)  # the library stops there
 REMEMBERED = 64
 
 
+@cache
 def _codes() -> list[str]:
     import holidays  # most requests name no exchange, and need not wait for it
 

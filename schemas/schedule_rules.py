@@ -11,13 +11,13 @@ from schemas.registry import SCHEDULES
 from schemas.times import Calendar, ScheduleRule, day_of, read_moment
 
 Json = dict[str, Any]
-MONTHS, DAYS_A_WEEK = {"M": 1, "Y": 12}, 7
+MONTHS, DAYS_A_WEEK, SHORTEST_MONTH = {"M": 1, "Y": 12}, 7, 28
 
 
 def _months_back(last: np.datetime64, months: int, span: int) -> Any:
     """On the same day of each month, or on its last if it is shorter."""
     own = last.astype("datetime64[M]")
-    firsts = own - np.arange(months, span // 28 + 2, months)
+    firsts = own - np.arange(months, span // SHORTEST_MONTH + 2, months)
     return np.minimum(firsts.astype("datetime64[D]") + (last - own), (firsts + 1).astype("datetime64[D]") - 1)
 
 
@@ -29,7 +29,7 @@ def dates_before(last: date, rule: ScheduleRule, calendar: Calendar) -> list[dat
     if unit == "D":
         days = np.busday_offset(end, -np.arange(count, span + 1, count), "following", busdaycal=business)
     else:
-        # One period more than the life, since a date just before today may move to one after it.
+        # They reach a week or a month beyond the life, since a date just before today may move to one after it.
         weeks = end - DAYS_A_WEEK * np.arange(count, span // DAYS_A_WEEK + 2, count)
         days = weeks if unit == "W" else _months_back(end, count * MONTHS[unit], span)
         days = np.busday_offset(days, 0, "modifiedfollowing", busdaycal=business)

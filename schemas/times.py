@@ -17,7 +17,7 @@ from schemas.limits import MAX_DATES, MAX_YEARS
 BUSINESS = "business/252"
 DAYS_PER_YEAR = {"act/365": 365, "act/360": 360, BUSINESS: 252}
 COUNTING = ("day_count", "calendar")  # the fields by which dates become years
-A_DAY, NO_TIME = timedelta(days=1), timedelta()
+WHOLE_DAY, NO_TIME = timedelta(days=1), timedelta()
 A_MOMENT = 1 / (365 * 86_400)  # a second, in years: what parts two events whose times must not tie
 DAY_DIGITS = 6  # a count of days is rounded to these, so that whole ones are whole
 SAME_TIME = 1e-9  # years: times this close differ by rounding only
@@ -32,7 +32,7 @@ def day_of(moment: date) -> date:
 
 def _hours_of(moment: datetime) -> float:
     """As a share of its day."""
-    return (moment - datetime.combine(moment, time(), moment.tzinfo)) / A_DAY
+    return (moment - datetime.combine(moment, time(), moment.tzinfo)) / WHOLE_DAY
 
 
 class Calendar(NamedTuple):
@@ -69,7 +69,7 @@ class Calendar(NamedTuple):
     def _years_in(self, start: datetime, span: timedelta) -> float:
         """A business day counts from its midnight to the next, in the start's offset."""
         if not self.counts_business_days:
-            return span / (self.days_per_year * A_DAY)
+            return span / (self.days_per_year * WHOLE_DAY)
         end = start + span
         first, last = sorted((start.date(), end.date()))
         whole = int(np.busday_count(first, last, busdaycal=self.business_days)) * (1 if span > NO_TIME else -1)
@@ -85,13 +85,15 @@ class Calendar(NamedTuple):
 
     def days_to(self, moment: date) -> float:
         """As `years_to`, but in days of any kind."""
-        return self._span_to(moment)[1] / A_DAY
+        return self._span_to(moment)[1] / WHOLE_DAY
 
     def has_passed(self, moment: date) -> bool:
         return self.days_to(moment) < 0
 
     def years_after(self, days: float) -> float:
-        return self._years_in(self._start(), days * A_DAY) if self.counts_business_days else days / self.days_per_year
+        return (
+            self._years_in(self._start(), days * WHOLE_DAY) if self.counts_business_days else days / self.days_per_year
+        )
 
     def days_until(self, years: float) -> float:
         """The inverse of `years_after`. Across days that do not count, it is the last moment with these years."""

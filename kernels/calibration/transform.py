@@ -16,9 +16,7 @@ import numpy as np
 from kernels.arrays import Complexes, Flags, Floats
 from kernels.calibration.filon import geometric_rule
 from kernels.calibration.targets import Target
-from kernels.calibration.time_values import time_values
-from kernels.compiling import kernel
-from kernels.implied_volatility.black import DENSITY_AT_ZERO, implied_deviation
+from kernels.calibration.time_values import deviations_of, time_value_slopes, time_values
 
 HIGHEST_SHARE = 1 - 1e-9  # of a price's upper bound, at which no volatility would be finite
 
@@ -29,17 +27,6 @@ class TransformRule(NamedTuple):
     panels_per_octave: float
     end: float  # of u, times the least deviation
     floor: float  # in deviations: added to the model's prices and the quotes' alike, to drown the rule's error
-
-
-@kernel
-def _invert(strikes: Floats, prices: Floats, deviations: Floats, vegas: Floats) -> None:
-    """Out-of-the-money prices, on a forward of 1."""
-    for i in range(prices.size):
-        strike = strikes[i]
-        price = min(prices[i], HIGHEST_SHARE * min(strike, 1.0))
-        found = implied_deviation(1.0 if strike > 1 else -1.0, 1.0, strike, price)
-        deviations[i] = deviation = math.nan if found is None else found
-        vegas[i] = DENSITY_AT_ZERO * math.exp(-0.5 * (deviation / 2 - math.log(strike) / deviation) ** 2)
 
 
 def _floors(target: Target, rule: TransformRule) -> Floats:
@@ -71,16 +58,16 @@ class SmileTransform:
             for k in (target.moneyness for target in targets)
         ]
         moneyness = np.concatenate([target.moneyness for target in targets])
-        self._strikes, self._root_years = np.exp(moneyness), np.repeat(np.sqrt(self.years), counts)
+        self._moneyness, self._root_years = moneyness, np.repeat(np.sqrt(self.years), counts)
+        self._highest = HIGHEST_SHARE * np.exp(np.minimum(moneyness, 0.0))
         self._control_prices = time_values(moneyness, np.repeat(deviations, counts))
         self._floors = np.concatenate([_floors(target, rule) for target in targets])
         quoted = np.concatenate([target.volatility for target in targets])
         self._quoted, _ = self._implied(time_values(moneyness, quoted * self._root_years))
 
     def _implied(self, prices: Floats) -> tuple[Floats, Floats]:
-        deviations, vegas = np.empty(prices.size), np.empty(prices.size)
-        _invert(self._strikes, np.maximum(prices, 0.0) + self._floors, deviations, vegas)
-        return deviations / self._root_years, vegas * self._root_years
+        deviations = deviations_of(self._moneyness, np.minimum(np.maximum(prices, 0.0) + self._floors, self._highest))
+        return deviations / self._root_years, time_value_slopes(self._moneyness, deviations) * self._root_years
 
     def residuals(self, cumulants: Complexes) -> tuple[Floats, Floats]:
         """The weighted misses in volatility, (quotes,), and their Jacobian, (quotes, parameters).
